@@ -1,0 +1,52 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+const FOLDERS = ['router', 'gateways', 'consumers', 'console', 'cli'];
+const MAY_IMPORT = {
+  router: [],
+  gateways: ['router'],
+  consumers: ['router'],
+  console: ['router', 'consumers'],
+  cli: FOLDERS,
+};
+const CLIENT_HOMES = { nats: 'gateways/nats', mqtt: 'gateways/mqtt', kafkajs: 'gateways/kafka' };
+
+/** Holds the import directions: a folder sees only the folders above, and a client library stays in its gateway. */
+function importRules(path) {
+  const [top] = path.split('/');
+  const folders = FOLDERS.filter((folder) => folder !== top && !MAY_IMPORT[top].includes(folder));
+  const clients = Object.entries(CLIENT_HOMES).filter(([, home]) => home !== path);
+  const patterns = [
+    ...folders.map((folder) => ({ regex: `^(\\.\\./)+${folder}/`, message: `${top}/ may not import ${folder}/.` })),
+    ...clients.map(([client, home]) => ({ regex: `^${client}(/|$)`, message: `Only ${home}/ may import ${client}.` })),
+  ];
+  return {
+    files: [`${path}/**/*.ts`],
+    ignores: ['**/*.test.ts'],
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    files: ['**/*.{js,mjs}'],
+    languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
+  },
+  {
+    files: FOLDERS.map((folder) => `${folder}/**/*.ts`),
+    ignores: ['**/*.test.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      'max-lines': ['error', 300],
+      eqeqeq: 'error',
+    },
+  },
+  [...FOLDERS, ...Object.values(CLIENT_HOMES)].map(importRules),
+);

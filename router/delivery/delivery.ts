@@ -1,0 +1,59 @@
+import { OUTCOMES, weightOf, type Field, type Header, type Outcome } from '../event.js';
+import type { OutgoingEvent, Receipt } from '../gateway.js';
+import type { Plan } from '../plan/plan.js';
+
+/** Follows one event until each of its copies and dead letters is safe somewhere. */
+export class Ticket {
+  readonly receipt: Receipt;
+  readonly id: string;
+  readonly weight: number;
+  readonly receivedAt: number;
+  outcome: Outcome = 'filtered';
+  #open: number;
+
+  constructor(receipt: Receipt, plan: Plan, receivedAt: number) {
+    this.receipt = receipt;
+    this.id = plan.id;
+    this.receivedAt = receivedAt;
+    this.#open = plan.copies.length + plan.failures.length;
+    this.weight = weightOf(receipt);
+    for (const { event } of plan.copies)
+      if (event.payload !== receipt.payload) this.weight += event.payload?.length ?? 0;
+  }
+
+  get isDone(): boolean {
+    return this.#open === 0;
+  }
+
+  finishOne(outcome: Outcome): void {
+    if (OUTCOMES.indexOf(outcome) < OUTCOMES.indexOf(this.outcome)) this.outcome = outcome;
+    this.#open--;
+  }
+}
+
+/** One event's copy for one destination. */
+export class Delivery implements OutgoingEvent {
+  readonly topic: string;
+  readonly payload: Buffer | null;
+  readonly key: Field;
+  readonly headers: readonly Header[];
+  readonly retain: boolean;
+  readonly dedupeId: string | undefined;
+  readonly lane: string;
+  readonly ticket: Ticket;
+  /** Its place in the order of its route. */
+  readonly sequence: number;
+  attempts = 0;
+
+  constructor(event: OutgoingEvent, ticket: Ticket, lane: string, sequence: number) {
+    this.topic = event.topic;
+    this.payload = event.payload;
+    this.key = event.key;
+    this.headers = event.headers;
+    this.retain = event.retain ?? false;
+    this.dedupeId = event.dedupeId;
+    this.lane = lane;
+    this.ticket = ticket;
+    this.sequence = sequence;
+  }
+}

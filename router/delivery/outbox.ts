@@ -1,0 +1,252 @@
+import { errorText } from '../error-text.js';
+import { EventFault } from '../event-fault.js';
+import type { Unavailable, WriteResult, Writer } from '../gateway.js';
+import type { Log } from '../log.js';
+import { DestinationCounts } from '../metrics/counts.js';
+import type { Destination } from '../plan/destination.js';
+import { formatDuration } from '../table/scalars.js';
+import type { Route } from '../table/table.js';
+import { Backoff } from './backoff.js';
+import type { Delivery } from './delivery.js';
+import { Lanes } from './lanes.js';
+import type { Link } from './link.js';
+import { SuspectTopics } from './suspect-topics.js';
+
+const CHECK_EVERY_MS = 10_000;
+/** More than this in a socket would only keep pings, and other routes' writes, waiting behind it. */
+const BYTES_IN_FLIGHT = 8 * 1024 * 1024;
+
+const sizeOf = (delivery: Delivery): number => delivery.payload?.length ?? 0;
+
+export interface OutboxOptions {
+  readonly route: Pick<Route, 'order' | 'retry'>;
+  readonly destination: Destination;
+  readonly link: Link;
+  readonly log: Log;
+  /** Called once for each delivery, when it is confirmed or has failed for good. */
+  onDone(delivery: Delivery, result: 'delivered' | 'duplicate' | EventFault): void;
+}
+
+/**
+ * Writes one destination's events, in order and pipelined, until each is confirmed or is itself at fault.
+ * After any other failure it lets the writes in flight come back, puts everything in order again, and retries.
+ */
+export class Outbox {
+  readonly name: string;
+  readonly counts = new DestinationCounts();
+  readonly #options: OutboxOptions;
+  readonly #writer: Writer;
+  readonly #lanes: Lanes | undefined;
+  readonly #suspects: SuspectTopics;
+  readonly #backoff: Backoff;
+  readonly #closed = new AbortController();
+  #waiting: Delivery[] = [];
+  /** Let through by their lanes, and not yet written. */
+  #admitted: Delivery[] = [];
+  #failed: [Delivery, Unavailable][] = [];
+  #inFlight = 0;
+  #bytesInFlight = 0;
+  #flushPending = false;
+  /** While this is set the circuit is open, and one delivery at a time probes the destination. */
+  #outage: { readonly since: number; readonly cause: string } | undefined;
+  #retryPending = false;
+  #checkProblem: string | undefined = 'not checked yet';
+
+  constructor(options: OutboxOptions) {
+    const { route, destination, link } = options;
+    this.name = destination.name;
+    this.#options = options;
+    this.#lanes =
+      route.order === 'none' || destination.broker.capabilities.keepsOrder
+        ? undefined
+        : new Lanes(route.order === 'strict');
+    this.#suspects = new SuspectTopics(route.retry.grace);
+    this.#backoff = new Backoff(route.retry.backoff, route.retry.maxBackoff);
+    this.#writer = link.gateway.writer({
+      pattern: destination.topic.pattern,
+      settings: destination.settings,
+      onResult: (event, result) => this.#onResult(event as Delivery, result),
+      onHeadersDropped: (count) => (this.counts.headersDropped += count),
+    });
+    void this.#keepChecking();
+  }
+
+  /** Why the destination cannot take events now. */
+  get problem(): string | undefined {
+    return this.#options.link.problem ?? this.#outage?.cause ?? this.#suspects.problem ?? this.#checkProblem;
+  }
+
+  /** Whether waiting a little longer is likely to get more confirmed. */
+  get isWriting(): boolean {
+    return this.#inFlight + this.#admitted.length > 0 && !this.#outage;
+  }
+
+  /** Queues a delivery. Nothing is written before `flush`. */
+  add(delivery: Delivery): void {
+    this.#waiting.push(delivery);
+  }
+
+  flush(): void {
+    this.#flushPending = false;
+    if (this.#failed.length > 0 || !this.#options.link.tried || this.#closed.signal.aborted) return;
+    if (this.#outage && (this.#retryPending || this.#inFlight > 0)) return;
+    const batch = this.#admitted;
+    this.#admitted = [];
+    let taken = 0;
+    for (let room = BYTES_IN_FLIGHT - this.#bytesInFlight; room > 0 && taken < this.#waiting.length;) {
+      const delivery = this.#waiting[taken++] as Delivery;
+      if (this.#suspects.catches(delivery) || this.#lanes?.admit(delivery) === false) continue;
+      batch.push(delivery);
+      room = this.#outage ? 0 : room - sizeOf(delivery);
+    }
+    this.#waiting.splice(0, taken);
+    if (batch.length === 0) return;
+    for (const delivery of batch) {
+      if (delivery.attempts++ > 0) this.counts.retries++;
+      this.#bytesInFlight += sizeOf(delivery);
+    }
+    this.#inFlight += batch.length;
+    this.#writer.write(batch);
+  }
+
+  /** Whatever is unconfirmed stays so, and its source will send it again. */
+  async close(): Promise<void> {
+    this.#closed.abort();
+    await this.#writer.close();
+  }
+
+  #onResult(delivery: Delivery, result: WriteResult): void {
+    if (this.#closed.signal.aborted) return;
+    this.#inFlight--;
+    this.#bytesInFlight -= sizeOf(delivery);
+    if (typeof result === 'string') this.#confirm(delivery, result);
+    else if (result instanceof EventFault) this.#finish(delivery, result);
+    else this.#fail(delivery, result);
+    // A later turn, so that the writer is done with the failure before it is given more.
+    if (this.#failed.length > 0 && this.#inFlight === 0) setImmediate(() => this.#regroup());
+  }
+
+  #confirm(delivery: Delivery, result: 'confirmed' | 'duplicate'): void {
+    const now = performance.now();
+    if (result === 'confirmed') this.counts.deliveries++;
+    else this.counts.duplicates++;
+    this.counts.duration.observe((now - delivery.ticket.receivedAt) / 1000);
+    this.#suspects.confirmed(delivery.topic, now);
+    this.#checkProblem = undefined;
+    this.#finish(delivery, result === 'confirmed' ? 'delivered' : result);
+    if (this.#outage) this.#endOutage();
+  }
+
+  #fail(delivery: Delivery, failure: Unavailable): void {
+    const { destination, route } = this.#options;
+    // A fixed topic that is missing or refused stops every event alike, so it is an outage.
+    const refusal = destination.topic.pattern.isLiteral ? { cause: failure.cause } : failure;
+    if (refusal.topic && this.#suspects.convicts(delivery.topic, refusal, performance.now())) {
+      this.#finish(
+        delivery,
+        new EventFault(
+          'rejected',
+          `${refusal.cause} (for over ${formatDuration(route.retry.grace)}, while the destination was otherwise healthy)`,
+        ),
+      );
+    } else {
+      this.#failed.push([delivery, refusal]);
+    }
+  }
+
+  #finish(delivery: Delivery, result: 'delivered' | 'duplicate' | EventFault): void {
+    const next = this.#lanes?.finish(delivery, typeof result === 'string');
+    if (next) for (const admitted of next) this.#admitted.push(admitted);
+    if (!this.#flushPending && this.#admitted.length + this.#waiting.length > 0) {
+      this.#flushPending = true;
+      queueMicrotask(() => this.flush());
+    }
+    this.#options.onDone(delivery, result);
+  }
+
+  /** Runs once every write has come back after a failure. */
+  #regroup(): void {
+    const failed = this.#failed.sort(([a], [b]) => a.sequence - b.sequence);
+    this.#failed = [];
+    const overtaken = failed.filter(([delivery]) => this.#lanes?.wasOvertaken(delivery)).length;
+    this.counts.orderExceptions += overtaken;
+    this.#requeue([...this.#admitted.splice(0), ...(this.#lanes?.reset() ?? [])]);
+
+    const outage = failed.find(([, { topic }]) => !topic)?.[1];
+    if (outage || overtaken > 0) this.#lanes?.distrust();
+    if (outage) {
+      this.#requeue([...failed.map(([delivery]) => delivery), ...this.#suspects.forget()]);
+      this.#noteOutage(outage.cause);
+    } else {
+      this.#setAside(failed);
+    }
+    void this.#retryLater();
+    this.flush();
+  }
+
+  #setAside(failed: [Delivery, Unavailable][]): void {
+    for (const [delivery] of failed) this.#suspects.hold(delivery);
+    this.#options.log.warn('A topic built from an event was refused, and is tried again', {
+      error: failed[0]?.[1].cause,
+    });
+    // The broker did answer, and the other topics must get their turn to show whether it is healthy.
+    this.#outage = undefined;
+  }
+
+  #noteOutage(cause: string): void {
+    const { log, link, route } = this.#options;
+    this.#outage = { since: this.#outage?.since ?? performance.now(), cause };
+    if (link.isUp) log.warn('Destination is down, and is waited for', { error: cause });
+    const { giveUpAfter } = route.retry;
+    if (giveUpAfter === undefined || performance.now() - this.#outage.since < giveUpAfter) return;
+    const fault = new EventFault(
+      'rejected',
+      `${cause} (for over ${formatDuration(giveUpAfter)}, the route's retry.giveUpAfter)`,
+    );
+    for (const delivery of this.#waiting.splice(0)) this.#options.onDone(delivery, fault);
+  }
+
+  #endOutage(): void {
+    this.#outage = undefined;
+    this.#backoff.reset();
+    this.#options.log.info('Destination is up');
+  }
+
+  async #retryLater(): Promise<void> {
+    if (this.#retryPending) return;
+    this.#retryPending = true;
+    const { link } = this.#options;
+    // A broker that is back is tried at once. One that keeps failing to connect must not set the pace.
+    const until = performance.now() + this.#backoff.next();
+    do await link.changed.wait(until - performance.now(), this.#closed.signal);
+    while (!link.isUp && performance.now() < until && !this.#closed.signal.aborted);
+    if (!this.#outage) this.#suspects.othersExist = await this.#writer.hasTopics();
+    this.#retryPending = false;
+    this.#requeue(this.#suspects.release());
+    this.flush();
+  }
+
+  #requeue(deliveries: Delivery[]): void {
+    if (deliveries.length > 0) this.#waiting = deliveries.concat(this.#waiting).sort((a, b) => a.sequence - b.sequence);
+  }
+
+  /** Without traffic nothing would show that a destination is broken, or that it works again. */
+  async #keepChecking(): Promise<void> {
+    const { link } = this.#options;
+    const { signal } = this.#closed;
+    const backoff = new Backoff();
+    while (!signal.aborted) {
+      this.flush();
+      if (link.isUp && !this.isWriting) await this.#check();
+      await link.changed.wait(link.isUp && this.#checkProblem ? backoff.next() : CHECK_EVERY_MS, signal);
+    }
+  }
+
+  async #check(): Promise<void> {
+    this.#checkProblem = await this.#writer.check().then(() => undefined, errorText);
+    if (this.#closed.signal.aborted) return;
+    if (this.#checkProblem)
+      this.#options.log.warn('Destination is down, and is waited for', { error: this.#checkProblem });
+    else if (this.#outage && this.#waiting.length + this.#inFlight + this.#failed.length === 0) this.#endOutage();
+  }
+}

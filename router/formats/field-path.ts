@@ -1,0 +1,9 @@
+export type Step = string | number;
+
+/** Writes a place in the payload the way an expression would reach it. */
+export function fieldPath(steps: readonly Step[]): string {
+  const written = steps.map((step) =>
+    typeof step === 'string' && /^[A-Za-z_]\w*$/.test(step) ? `.${step}` : `[${JSON.stringify(step)}]`,
+  );
+  return `payload${written.join('')}`;
+}

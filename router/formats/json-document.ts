@@ -1,0 +1,103 @@
+import { parse } from 'lossless-json';
+import { EventFault } from '../event-fault.js';
+import { LIMITS } from '../limits.js';
+import { Decimal, exactNumber } from './decimal.js';
+
+// Both scans may also match inside a string. That only costs the slower parse.
+/** A number that is long enough, or has an exponent large enough, for a double to change it. */
+const LONG_NUMBER = /(?:^|[:,[])\s*(-?\d(?:[\d.]{15,}(?:[eE][+-]?\d+)?|[\d.]*[eE][+-]?\d{3,}))/g;
+/** A number that JavaScript would write another way: 1.0, 1.10, 1e3, -0, 0.0000001. */
+const ODD_SPELLING =
+  /(?:^|[:,[])\s*(?:-0|-?\d+\.\d*0|-?0\.000000\d+|-?\d[\d.]*[eE][+-]?\d+|-?\d[\d.]{15,})\s*(?:[,}\]]|$)/;
+
+const LAST_KEY_WINS = { onDuplicateKey: ({ newValue }: { newValue: unknown }): unknown => newValue };
+
+/** A decoded payload, in the three forms that its readers need. They are one object whenever they can be. */
+export interface Document {
+  /** For a schema: plain JavaScript values. */
+  readonly plain: unknown;
+  /** For expressions: every number has its exact value. */
+  readonly exact: unknown;
+  /** For copying to the output: every number also has its spelling. */
+  readonly spelled: unknown;
+}
+
+export function scalarDocument(value: string | Buffer | null): Document {
+  return { plain: value, exact: value, spelled: value };
+}
+
+export class JsonDocument implements Document {
+  readonly plain: unknown;
+  readonly #text: string;
+  #exact: unknown;
+  #spelled: unknown;
+
+  /** Throws a SyntaxError for text that is not JSON. */
+  constructor(text: string) {
+    if (nestsTooDeep(text)) {
+      throw new EventFault('decode', `the JSON is nested deeper than the limit of ${LIMITS.payloadDepth} levels`);
+    }
+    this.plain = JSON.parse(text);
+    this.#text = text;
+  }
+
+  get exact(): unknown {
+    if (this.#exact !== undefined) return this.#exact;
+    const text = this.#text;
+    const value = hasInexactNumber(text)
+      ? parse(text, null, { ...LAST_KEY_WINS, parseNumber: exactNumber })
+      : this.plain;
+    return (this.#exact = text.includes('constructor') || text.includes('\\u00') ? shieldConstructors(value) : value);
+  }
+
+  get spelled(): unknown {
+    if (this.#spelled !== undefined) return this.#spelled;
+    const odd = ODD_SPELLING.test(this.#text);
+    return (this.#spelled = odd
+      ? parse(this.#text, null, { ...LAST_KEY_WINS, parseNumber: spelledNumber })
+      : this.plain);
+  }
+}
+
+function spelledNumber(text: string): number | Decimal {
+  const number = Number(text);
+  return String(number) === text ? number : new Decimal(text);
+}
+
+function hasInexactNumber(text: string): boolean {
+  LONG_NUMBER.lastIndex = 0;
+  for (let match; (match = LONG_NUMBER.exec(text));) {
+    if (typeof exactNumber(match[1] as string) !== 'number') return true;
+  }
+  return false;
+}
+
+/** CEL tells a value's type by its `constructor`, so an object with that key has to be a Map. */
+function shieldConstructors(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(shieldConstructors);
+  if (typeof value !== 'object' || value === null || value instanceof Decimal) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, shieldConstructors(item)] as const);
+  return Object.hasOwn(value, 'constructor') ? new Map(entries) : Object.fromEntries(entries);
+}
+
+/** Runs before the parse, so that a payload made of brackets is refused at its first hundred or so. */
+function nestsTooDeep(text: string): boolean {
+  if (countUpTo(text, '{', LIMITS.payloadDepth) + countUpTo(text, '[', LIMITS.payloadDepth) <= LIMITS.payloadDepth)
+    return false;
+  let depth = 0;
+  let inString = false;
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '"') inString = !inString;
+    else if (inString) at += char === '\\' ? 1 : 0;
+    else if (char === '}' || char === ']') depth--;
+    else if ((char === '{' || char === '[') && ++depth > LIMITS.payloadDepth) return true;
+  }
+  return false;
+}
+
+function countUpTo(text: string, char: string, most: number): number {
+  let count = 0;
+  for (let at = text.indexOf(char); at >= 0 && count <= most; at = text.indexOf(char, at + 1)) count++;
+  return count;
+}

@@ -1,0 +1,107 @@
+import type { EventFault } from './event-fault.js';
+import type { IncomingEvent, Outcome, WireEvent } from './event.js';
+import type { TopicPattern } from './topics/pattern.js';
+
+/** Something that works until it breaks, and is then replaced. Gateways never reconnect by themselves. */
+export interface Session {
+  /** Resolves with the cause when the session breaks or is closed. Never rejects. */
+  readonly broken: Promise<Error>;
+  /** Releases everything, also after a break. Never rejects. */
+  close(): Promise<void>;
+}
+
+/** One broker of the table. */
+export interface Gateway<From = unknown, To = unknown> {
+  /** Logs in. Every other call needs this session to be open. */
+  connect(): Promise<Session>;
+  /** Creates the streams or topics that the table declares and the broker lacks. Safe to repeat. */
+  declare(): Promise<void>;
+  /** Resumes at the reader's stored position, and resolves once it is subscribed. */
+  read(request: ReadRequest<From>, receiver: Receiver): Promise<Source>;
+  /** Does no I/O. The writer outlives any number of connections. */
+  writer(request: WriteRequest<To>): Writer;
+  /** Watches without a stored position, and takes nothing from other readers. `onEvent` may hold it back. */
+  tail(
+    patterns: readonly TopicPattern[],
+    start: Start,
+    onEvent: (event: IncomingEvent) => Promise<void> | void,
+  ): Promise<Session>;
+  /** Looks for broker settings that lose events on these topics. Changes nothing. */
+  inspect(uses: readonly TopicUse<From>[]): Promise<string[]>;
+}
+
+export type Start = 'earliest' | 'latest';
+
+export interface ReadRequest<From = unknown> {
+  readonly mesh: string;
+  readonly reader: string;
+  readonly patterns: readonly TopicPattern[];
+  readonly start: Start;
+  /** Whether redeliveries must come before newer events. */
+  readonly ordered: boolean;
+  readonly settings: From;
+}
+
+/** An event that its source will send again unless it is settled. */
+export interface Receipt extends IncomingEvent {
+  /** Call once, in any order. Does nothing once the source has closed. */
+  settle(outcome: Outcome): void;
+}
+
+export interface Receiver {
+  /** Takes events in source order. Never throws or blocks: it pauses the source when it has enough. */
+  receive(events: Receipt[]): void;
+  /** Reports events that are gone before they could be read. */
+  lost(count: number, why: string): void;
+}
+
+/** It starts paused. Closing it passes on every settlement so far, and leaves the rest to be sent again. */
+export interface Source extends Session {
+  /** The durables, groups or sessions that hold its position. */
+  readonly positionNames: readonly string[];
+  /** Where a broker goes on serving filters that a reader no longer asks for. */
+  readonly subscriptions?: { readonly filters: readonly string[]; drop(filters: string[]): Promise<void> };
+  /** Events that the broker has for us and we have not yet settled. Undefined where the protocol cannot tell. */
+  lag(): Promise<number | undefined>;
+  /** Stops the flow soon. Keepalives and settlements go on. */
+  pause(): void;
+  resume(): void;
+}
+
+export interface OutgoingEvent extends WireEvent {
+  /** The same for every attempt at this delivery. Set for gateways that deduplicate. */
+  readonly dedupeId?: string | undefined;
+  /** Events of one lane must stay in order, also when they have no key. */
+  readonly lane?: string;
+}
+
+/** The destination cannot take events for now. With `topic`, that is only known to hold for this event's topic. */
+export interface Unavailable {
+  readonly cause: string;
+  readonly topic?: 'missing' | 'refused';
+}
+
+export type WriteResult = 'confirmed' | 'duplicate' | EventFault | Unavailable;
+
+export interface WriteRequest<To = unknown> {
+  /** Covers every topic that will be written. */
+  readonly pattern: TopicPattern;
+  readonly settings: To;
+  /** Called exactly once for each write, within a bounded time, and never from inside `write`. */
+  onResult(event: OutgoingEvent, result: WriteResult): void;
+  onHeadersDropped(count: number): void;
+}
+
+export interface Writer {
+  /** Rejects with the cause when nothing could be written now. Writes no event. */
+  check(): Promise<void>;
+  /** Whether the broker is known to have a place for at least one topic of the pattern. Never rejects. */
+  hasTopics(): Promise<boolean>;
+  /** Starts the writes, in order. Never throws or blocks. To retry an event, pass the same object. */
+  write(events: readonly OutgoingEvent[]): void;
+  close(): Promise<void>;
+}
+
+export type TopicUse<From = unknown> =
+  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From }
+  | { readonly role: 'destination' | 'store'; readonly pattern: TopicPattern };

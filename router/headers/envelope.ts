@@ -1,0 +1,69 @@
+import { EMPTY, NO_HEADERS, type Field, type Header, type WireEvent } from '../event.js';
+import type { Wire } from '../protocol.js';
+import { escapeHeader, unescapeHeader } from './escape.js';
+import { sealOf } from './seal.js';
+
+const ID = 'meshyard-id';
+const PATH = 'meshyard-path';
+const KEY = 'meshyard-key';
+const NULL_PAYLOAD = 'meshyard-null';
+const SEAL = 'meshyard-seal';
+const OURS = /^meshyard-/i;
+
+/** An event apart from any protocol. */
+export interface Content {
+  readonly payload: Buffer | null;
+  readonly key: Field;
+  /** The application's own headers. */
+  readonly headers: readonly Header[];
+  readonly id: string | undefined;
+  /** The hops so far, each as `mesh/route/destination`, joined by commas. */
+  readonly path: string | undefined;
+}
+
+export interface Opened extends Content {
+  /** Whether a router wrote exactly this event, so that our escapes can be undone. */
+  readonly sealed: boolean;
+}
+
+export function isOwnHeader(name: string): boolean {
+  return OURS.test(name);
+}
+
+/** Takes off what the broker and an earlier hop have put on. */
+export function openEnvelope(event: WireEvent, wire: Wire): Opened {
+  let { payload, key } = event;
+  let id: string | undefined;
+  let path: string | undefined;
+  if (event.headers.length === 0) return { payload, key, headers: NO_HEADERS, id, path, sealed: false };
+
+  const seal = event.headers.findLast(([name]) => name === SEAL)?.[1];
+  const sealed = seal !== undefined && seal === sealOf(event.topic, payload);
+  const headers: Header[] = [];
+  for (const raw of event.headers) {
+    if (wire.isControlHeader(raw[0])) continue;
+    const header = sealed && wire.textHeaders ? unescapeHeader(raw) : raw;
+    const [name, value] = header;
+    if (!isOwnHeader(name)) headers.push(header);
+    else if (!sealed) continue;
+    else if (name === ID && typeof value === 'string' && value !== '') id = value;
+    else if (name === PATH && typeof value === 'string') path = value;
+    else if (name === KEY && !wire.keyed) key = value;
+    else if (name === NULL_PAYLOAD && payload?.length === 0) payload = null;
+  }
+  return { payload, key, headers, id, path, sealed };
+}
+
+/** Puts into headers whatever the protocol has no place for, and seals the result. */
+export function closeEnvelope(topic: string, content: Content, wire: Wire): WireEvent {
+  const { payload, key, id, path } = content;
+  let headers = content.headers.filter(([name]) => !wire.isControlHeader(name));
+  if (id !== undefined) headers.push([ID, id]);
+  if (path !== undefined) headers.push([PATH, path]);
+  if (!wire.keyed && key !== null) headers.push([KEY, key]);
+  if (!wire.keyed && payload === null) headers.push([NULL_PAYLOAD, 'payload']);
+  const rules = wire.textHeaders;
+  if (rules) headers = headers.map((header) => escapeHeader(header, rules));
+  headers.push([SEAL, sealOf(topic, payload)]);
+  return wire.keyed ? { topic, payload, key, headers } : { topic, payload: payload ?? EMPTY, key: null, headers };
+}

@@ -1,0 +1,17 @@
+const MiB = 1024 * 1024;
+
+/** The bounds that users can meet. docs/limits.md states each. */
+export const LIMITS = {
+  fileBytes: 4 * MiB,
+  tableValues: 500_000,
+  tableDepth: 64,
+  aliases: 10_000,
+  payloadBytes: 16 * MiB,
+  payloadDepth: 128,
+  expressionLength: 16_384,
+  loopDepth: 2,
+  hops: 16,
+  /** A route holds its source back once this much is unsettled. */
+  inFlightEvents: 8192,
+  inFlightBytes: 32 * MiB,
+} as const;

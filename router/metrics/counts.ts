@@ -1,0 +1,30 @@
+// The hot path only adds to plain numbers. They become metrics when someone scrapes.
+import { REASONS, type Reason } from '../event-fault.js';
+import { OUTCOMES, type Outcome } from '../event.js';
+import { Histogram } from './histogram.js';
+
+function zeroes<Key extends string>(keys: readonly Key[]): Record<Key, number> {
+  return Object.fromEntries(keys.map((key) => [key, 0])) as Record<Key, number>;
+}
+
+export class DestinationCounts {
+  deliveries = 0;
+  duplicates = 0;
+  retries = 0;
+  orderExceptions = 0;
+  headersDropped = 0;
+  readonly duration = new Histogram();
+  readonly deadLetters: Record<Reason, number> = zeroes(REASONS);
+}
+
+export class RouteCounts {
+  received = 0;
+  inFlight = 0;
+  handedBack = 0;
+  lost = 0;
+  missingFields = 0;
+  withoutId = 0;
+  readonly settled: Record<Outcome, number> = zeroes(OUTCOMES);
+  /** Those of the route as a whole, before any destination was chosen. */
+  readonly deadLetters: Record<Reason, number> = zeroes(REASONS);
+}

@@ -1,0 +1,180 @@
+import { Registry, collectDefaultMetrics } from 'prom-client';
+import type { Outbox } from '../delivery/outbox.js';
+import type { RunningRoute } from '../delivery/running-route.js';
+import type { Mesh } from '../mesh.js';
+import { BUCKETS } from './histogram.js';
+
+type Labels = Record<string, string | number>;
+
+interface Sample {
+  readonly labels: Labels;
+  readonly value: number;
+  readonly metricName?: string;
+}
+
+interface Definition {
+  readonly name: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly labels: readonly string[];
+  readonly help: string;
+  samples(mesh: Mesh): Sample[] | Promise<Sample[]>;
+}
+
+const DURATION = 'meshyard_delivery_duration_seconds';
+const typeOf = (name: string): Definition['type'] => (name.endsWith('_total') ? 'counter' : 'gauge');
+
+function eachOutbox(mesh: Mesh, samples: (outbox: Outbox, labels: Labels) => Sample[]): Sample[] {
+  return mesh.routes.flatMap((route) =>
+    route.outboxes.flatMap((outbox) => samples(outbox, { route: route.name, destination: outbox.name })),
+  );
+}
+
+function perRoute(name: string, help: string, value: (route: RunningRoute) => number): Definition {
+  const samples = (mesh: Mesh): Sample[] =>
+    mesh.routes.map((route) => ({ labels: { route: route.name }, value: value(route) }));
+  return { name, type: typeOf(name), labels: ['route'], help, samples };
+}
+
+function perDestination(name: string, help: string, value: (outbox: Outbox) => number): Definition {
+  const samples = (mesh: Mesh): Sample[] => eachOutbox(mesh, (outbox, labels) => [{ labels, value: value(outbox) }]);
+  return { name, type: typeOf(name), labels: ['route', 'destination'], help, samples };
+}
+
+/** For what has to be asked of a broker. A route that is not in the answer has no sample. */
+function askedPerRoute(name: string, help: string, ask: (mesh: Mesh) => Promise<Map<string, number>>): Definition {
+  const samples = async (mesh: Mesh): Promise<Sample[]> =>
+    [...(await ask(mesh))].map(([route, value]) => ({ labels: { route }, value }));
+  return { name, type: 'gauge', labels: ['route'], help, samples };
+}
+
+function split(label: string, counts: Record<string, number>, labels: Labels): Sample[] {
+  return Object.entries(counts).map(([name, value]) => ({ labels: { ...labels, [label]: name }, value }));
+}
+
+function durationSamples({ counts: { duration } }: Outbox, labels: Labels): Sample[] {
+  let total = 0;
+  const buckets = [...duration.counts].map((count, index) => ({
+    metricName: `${DURATION}_bucket`,
+    labels: { ...labels, le: BUCKETS[index] ?? '+Inf' },
+    value: (total += count),
+  }));
+  return [
+    ...buckets,
+    { metricName: `${DURATION}_sum`, labels, value: duration.sum },
+    { metricName: `${DURATION}_count`, labels, value: total },
+  ];
+}
+
+/** Every label comes from the table, so no event can add a series. */
+export const METRICS: readonly Definition[] = [
+  askedPerRoute(
+    'meshyard_source_lag',
+    'Events that the source has and the route has not yet settled. MQTT and core NATS cannot tell.',
+    (mesh) => mesh.lags(),
+  ),
+  askedPerRoute('meshyard_dead_letters_waiting', 'Dead letters in the store now.', (mesh) => mesh.deadLettersWaiting()),
+  perRoute('meshyard_events_received_total', 'Events taken from the source.', ({ counts }) => counts.received),
+  {
+    name: 'meshyard_events_settled_total',
+    type: 'counter',
+    labels: ['route', 'outcome'],
+    help: 'Events that are finished, by the first outcome that applies of refused, dead_lettered, delivered, duplicate and filtered.',
+    samples: (mesh) => mesh.routes.flatMap(({ name, counts }) => split('outcome', counts.settled, { route: name })),
+  },
+  perRoute('meshyard_events_in_flight', 'Events received and not yet settled.', ({ counts }) => counts.inFlight),
+  perRoute(
+    'meshyard_events_handed_back_total',
+    'Events left unsettled at a stop, for the source to send again.',
+    ({ counts }) => counts.handedBack,
+  ),
+  perRoute(
+    'meshyard_events_lost_total',
+    'Events that the source dropped before they could be read, where that can be known.',
+    ({ counts }) => counts.lost,
+  ),
+  perRoute(
+    'meshyard_events_without_id_total',
+    "Events that lacked the route's id, or had neither an id nor a position.",
+    ({ counts }) => counts.withoutId,
+  ),
+  perRoute(
+    'meshyard_missing_fields_total',
+    'Times that a condition was false because the event lacked a field.',
+    ({ counts }) => counts.missingFields,
+  ),
+  perRoute('meshyard_source_held', '1 while the route is full and holds its source back.', ({ holdsSource }) =>
+    Number(holdsSource),
+  ),
+  perDestination(
+    'meshyard_deliveries_total',
+    'Writes that the destination confirmed, less duplicates.',
+    ({ counts }) => counts.deliveries,
+  ),
+  perDestination(
+    'meshyard_duplicates_total',
+    'Writes that the destination recognised as repeats.',
+    ({ counts }) => counts.duplicates,
+  ),
+  perDestination('meshyard_retries_total', 'Writes that were tried again.', ({ counts }) => counts.retries),
+  perDestination('meshyard_circuit_open', '1 while the destination cannot take events.', ({ problem }) =>
+    Number(problem !== undefined),
+  ),
+  perDestination(
+    'meshyard_order_exceptions_total',
+    'Failed writes that a later event with the same key overtook.',
+    ({ counts }) => counts.orderExceptions,
+  ),
+  perDestination(
+    'meshyard_headers_dropped_total',
+    'Headers that the destination could not carry.',
+    ({ counts }) => counts.headersDropped,
+  ),
+  {
+    name: DURATION,
+    type: 'histogram',
+    labels: ['route', 'destination'],
+    help: 'Time from receiving an event until the destination confirmed it, retries included.',
+    samples: (mesh) => eachOutbox(mesh, durationSamples),
+  },
+  {
+    name: 'meshyard_dead_letters_total',
+    type: 'counter',
+    labels: ['route', 'destination', 'reason'],
+    help: 'Dead letters written. The destination is empty when the event failed for the whole route.',
+    samples: (mesh) => [
+      ...mesh.routes.flatMap(({ name, counts }) =>
+        split('reason', counts.deadLetters, { route: name, destination: '' }),
+      ),
+      ...eachOutbox(mesh, ({ counts }, labels) => split('reason', counts.deadLetters, labels)),
+    ],
+  },
+  {
+    name: 'meshyard_broker_up',
+    type: 'gauge',
+    labels: ['broker'],
+    help: '1 while the broker is connected.',
+    samples: (mesh) => [...mesh.links].map(([broker, link]) => ({ labels: { broker }, value: Number(link.isUp) })),
+  },
+];
+
+/** Gauges that end in `_total`, which promtool rejects. Their labelled twins stay. */
+const MISNAMED = ['nodejs_active_handles_total', 'nodejs_active_requests_total', 'nodejs_active_resources_total'];
+
+export function createRegistry(mesh: Mesh): Registry {
+  const registry = new Registry();
+  for (const metric of METRICS) {
+    const { name, help, type } = metric;
+    // Samples that need no broker are taken in the same turn for every metric, so the books balance in each scrape.
+    const get = async (): Promise<object> => ({
+      name,
+      help,
+      type,
+      aggregator: 'sum',
+      values: await metric.samples(mesh),
+    });
+    registry.registerMetric({ name, get } as never);
+  }
+  collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
+  for (const name of MISNAMED) registry.removeSingleMetric(name);
+  return registry;
+}

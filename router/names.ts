@@ -1,0 +1,11 @@
+/** What a mesh, route, destination, broker or schema may be called. */
+export const NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$/;
+
+/**
+ * The name of a durable, group, session or store stream: the mesh, and then the reader and stream or the purpose.
+ * Brokers keep data under these names, so they must never change between releases.
+ * A part's own underscores become `_-`, which leaves `__` to mean a boundary and nothing else.
+ */
+export function storedName(...parts: string[]): string {
+  return parts.map((part) => part.replaceAll('_', '_-')).join('__');
+}

@@ -1,0 +1,88 @@
+import { hash } from 'node:crypto';
+import { EventFault } from '../event-fault.js';
+import type { Header } from '../event.js';
+import type { Expression } from '../expressions/expression.js';
+import type { Format } from '../formats/decode.js';
+import { encodePayload } from '../formats/encode.js';
+import type { OutgoingEvent } from '../gateway.js';
+import { closeEnvelope } from '../headers/envelope.js';
+import { LIMITS } from '../limits.js';
+import type { Broker } from '../table/table.js';
+import type { TopicTemplate } from '../topics/template.js';
+import type { Scope } from './scope.js';
+import type { Builder } from './transform.js';
+import { evaluateField } from './values.js';
+
+/** One entry of a route's `to`, compiled. */
+export interface Destination {
+  readonly name: string;
+  /** `mesh/route/destination`. */
+  readonly hop: string;
+  readonly broker: Broker;
+  /** The keys that its broker's protocol adds. */
+  readonly settings: unknown;
+  readonly when: Expression | undefined;
+  readonly topic: TopicTemplate<Scope>;
+  readonly key: Expression | undefined;
+  readonly headers: ReadonlyMap<string, Expression>;
+  /** Undefined where the payload's bytes are forwarded untouched. */
+  readonly payload: Builder | undefined;
+  readonly format: Format;
+}
+
+/** Exactly what the destination is to receive. Throws an EventFault. */
+export function prepare(destination: Destination, scope: Scope): OutgoingEvent {
+  const { content } = scope;
+  const event = closeEnvelope(
+    destination.topic.render(scope),
+    {
+      payload: destination.payload ? encode(destination.payload(scope), destination.format) : content.payload,
+      key: destination.key ? (evaluateField(destination.key, scope) ?? null) : scope.routeKey,
+      headers: destination.headers.size > 0 ? withHeaders(destination.headers, scope) : content.headers,
+      id: scope.id,
+      path: content.path === undefined ? destination.hop : `${content.path},${destination.hop}`,
+    },
+    destination.broker.protocol.wire,
+  );
+  return {
+    topic: event.topic,
+    payload: event.payload,
+    key: event.key,
+    headers: event.headers,
+    retain: scope.event.retain ?? false,
+    dedupeId: destination.broker.capabilities.duplicateWindow ? dedupeId(destination, scope) : undefined,
+  };
+}
+
+function encode(value: unknown, format: Format): Buffer {
+  const payload = encodePayload(value, format);
+  checkSize(payload, 'the transformed payload');
+  return payload;
+}
+
+export function checkSize(payload: Buffer | null, what: string): void {
+  if (payload && payload.length > LIMITS.payloadBytes) {
+    throw new EventFault(
+      'too-large',
+      `${what} has ${payload.length} bytes, and Meshyard's limit is ${LIMITS.payloadBytes}`,
+    );
+  }
+}
+
+function withHeaders(expressions: ReadonlyMap<string, Expression>, scope: Scope): Header[] {
+  const headers = scope.content.headers.filter(([name]) => !expressions.has(name));
+  for (const [name, expression] of expressions) {
+    const value = evaluateField(expression, scope);
+    if (value !== undefined) headers.push([name, value]);
+  }
+  return headers;
+}
+
+/**
+ * Fan-out copies share an id and can meet again, so an inherited id counts only together with the way it came.
+ * Brokers compare this value across restarts and upgrades: its recipe must not change.
+ */
+function dedupeId({ hop }: Destination, { id, idOrigin, content }: Scope): string {
+  const way = idOrigin === 'earlier-hop' ? (content.path ?? '') : '';
+  return hash('sha256', `${hop}\n${idOrigin}\n${way}\n${id}`, 'base64url');
+}

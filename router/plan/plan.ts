@@ -1,0 +1,137 @@
+import { errorText } from '../error-text.js';
+import { EventFault, MissingField } from '../event-fault.js';
+import type { IncomingEvent } from '../event.js';
+import type { Expression } from '../expressions/expression.js';
+import type { OutgoingEvent } from '../gateway.js';
+import { LIMITS } from '../limits.js';
+import type { Route } from '../table/table.js';
+import { checkSize, prepare, type Destination } from './destination.js';
+import { Scope } from './scope.js';
+import { evaluateField, evaluateText, holds } from './values.js';
+
+/** All that is to happen to one event. With neither copies nor failures, it is filtered. */
+export interface Plan {
+  id: string;
+  /** Events of one lane keep their order. */
+  lane: string;
+  readonly copies: { readonly destination: Destination; readonly event: OutgoingEvent }[];
+  /** With no destination, the fault stopped the event for all of them. */
+  readonly failures: { readonly destination: Destination | undefined; readonly fault: EventFault }[];
+  /** How often a `when` was false because a field was missing. */
+  missingFields: number;
+  /** Nothing identifies the event, so a repeat of it cannot be recognised. */
+  lacksId: boolean;
+}
+
+/** Decode, validate, match, transform and encode: the pure middle of an event's way. Never throws. */
+export function planEvent(route: Route, event: IncomingEvent): Plan {
+  const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false };
+  // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
+  const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
+  if (!pattern) return plan;
+
+  const scope = new Scope(event, pattern, route.source);
+  try {
+    if (scope.content.payload === null && route.source.tombstones !== 'read') planTombstone(route, scope, plan);
+    else if (admit(route, scope, plan)) planDestinations(route, scope, plan);
+    else planUnmatched(route, plan, "the route's `when` is false");
+  } catch (error) {
+    plan.failures.push({ destination: undefined, fault: asFault(error) });
+  }
+  plan.id = scope.id;
+  plan.lane = scope.routeKey?.toString('latin1') ?? event.topic;
+  plan.lacksId ||= scope.idOrigin === 'random' && !route.id;
+  return plan;
+}
+
+/** Validates, filters and names the event. */
+function admit(route: Route, scope: Scope, plan: Plan): boolean {
+  checkSize(scope.content.payload, 'the payload');
+  checkHops(scope);
+  // The id is found first, so that a dead letter has it. Its absence matters only if the event gets past the filter.
+  const idFault = route.id && identify(route.id, scope);
+  if (route.schema) validate(route.schema, scope);
+  const keyFault = route.key && findKey(route.key, scope);
+  if (route.when && !holds(route.when, scope, plan)) return false;
+  plan.lacksId = idFault !== undefined && idFault.reason === 'expression';
+  const fault = idFault ?? keyFault;
+  if (fault) throw fault;
+  return true;
+}
+
+function checkHops({ content: { path } }: Scope): void {
+  if (path !== undefined && path.split(',').length >= LIMITS.hops) {
+    throw new EventFault('loop', `the event has made ${LIMITS.hops} hops, so routes must form a loop: ${path}`);
+  }
+}
+
+function validate(schema: NonNullable<Route['schema']>, scope: Scope): void {
+  try {
+    schema.validate(scope.document.plain);
+  } catch (error) {
+    if (scope.content.payload !== null) throw error;
+    throw new EventFault(
+      'schema',
+      `${errorText(error)}. For tombstones, set \`from.tombstones\` to \`forward\` or \`drop\``,
+    );
+  }
+}
+
+function identify(expression: Expression, scope: Scope): EventFault | undefined {
+  try {
+    const id = evaluateText(expression, scope);
+    if (id === '')
+      return new MissingField('id: the result is empty, and an id needs a value', expression.path?.join('.') ?? 'id');
+    scope.id = id;
+    scope.idOrigin = 'table';
+    return undefined;
+  } catch (error) {
+    return asFault(error);
+  }
+}
+
+function findKey(expression: Expression, scope: Scope): EventFault | undefined {
+  try {
+    scope.routeKey = evaluateField(expression, scope) ?? null;
+    return undefined;
+  } catch (error) {
+    return asFault(error);
+  }
+}
+
+function planDestinations(route: Route, scope: Scope, plan: Plan): void {
+  for (const destination of route.destinations) {
+    try {
+      if (destination.when && !holds(destination.when, scope, plan)) continue;
+      plan.copies.push({ destination, event: prepare(destination, scope) });
+    } catch (error) {
+      plan.failures.push({ destination, fault: asFault(error) });
+    }
+    if (route.match === 'first') break;
+  }
+  if (plan.copies.length + plan.failures.length === 0) planUnmatched(route, plan, "no destination's `when` is true");
+}
+
+function planUnmatched(route: Route, plan: Plan, why: string): void {
+  if (route.unmatched === 'dead-letter')
+    plan.failures.push({ destination: undefined, fault: new EventFault('unmatched', why) });
+}
+
+/** A tombstone deletes its key downstream. It has no payload to test, so every destination gets it, with its own key. */
+function planTombstone(route: Route, scope: Scope, plan: Plan): void {
+  if (route.source.tombstones === 'drop') return;
+  checkHops(scope);
+  const destinations = route.destinations.map((destination) => ({
+    ...destination,
+    when: undefined,
+    key: undefined,
+    payload: undefined,
+    headers: new Map(),
+  }));
+  planDestinations({ ...route, match: 'all', destinations }, scope, plan);
+}
+
+/** Whatever an event manages to set off, such as a string too long to build, is that event's fault alone. */
+function asFault(error: unknown): EventFault {
+  return error instanceof EventFault ? error : new EventFault('expression', errorText(error));
+}

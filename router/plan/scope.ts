@@ -1,0 +1,105 @@
+import { randomUUID } from 'node:crypto';
+import { EventFault } from '../event-fault.js';
+import type { Field, IncomingEvent } from '../event.js';
+import type { Variables } from '../expressions/expression.js';
+import { decodePayload, type Format, type Leniency } from '../formats/decode.js';
+import type { Document } from '../formats/json-document.js';
+import { openEnvelope, type Opened } from '../headers/envelope.js';
+import type { Wire } from '../protocol.js';
+import type { Captures, TopicPattern } from '../topics/pattern.js';
+
+/** How a route reads its source's events. */
+export interface Reading {
+  readonly wire: Wire;
+  readonly format: Format;
+  readonly accept: readonly Leniency[];
+}
+
+/** Where an event's id comes from. Ids of different origins are never taken for one another. */
+export type IdOrigin = 'table' | 'earlier-hop' | 'position' | 'random';
+
+/** One event on its way through a route. Each part is worked out when it is first asked for, and only once. */
+export class Scope implements Variables {
+  readonly event: IncomingEvent;
+  readonly content: Opened;
+  id: string;
+  idOrigin: IdOrigin;
+  /** The source's own key, until the route's `key` replaces it. */
+  routeKey: Field;
+  readonly #reading: Reading;
+  readonly #pattern: TopicPattern;
+  #document: Document | EventFault | undefined;
+  #captures: Captures | undefined;
+  #params: Map<string, string> | undefined;
+  #headers: Map<string, unknown> | undefined;
+
+  constructor(event: IncomingEvent, pattern: TopicPattern, reading: Reading) {
+    this.event = event;
+    this.content = openEnvelope(event, reading.wire);
+    this.id = this.content.id ?? event.position ?? randomUUID();
+    this.idOrigin =
+      this.content.id !== undefined ? 'earlier-hop' : event.position !== undefined ? 'position' : 'random';
+    this.routeKey = this.content.key;
+    this.#reading = reading;
+    this.#pattern = pattern;
+  }
+
+  /** Throws an EventFault if the payload cannot be read. */
+  get document(): Document {
+    try {
+      this.#document ??= decodePayload(this.content.payload, this.#reading.format, this.#reading.accept);
+    } catch (error) {
+      if (!(error instanceof EventFault)) throw error;
+      this.#document = error;
+    }
+    if (this.#document instanceof EventFault) throw this.#document;
+    return this.#document;
+  }
+
+  /** Levels that an earlier hop escaped read as they did before it. */
+  get captures(): Captures {
+    if (this.#captures) return this.#captures;
+    const captures = this.#pattern.capture(this.event.topic) as Captures;
+    const { topics } = this.#reading.wire;
+    for (const [name, value] of this.content.sealed ? captures : []) {
+      captures.set(
+        name,
+        typeof value === 'string' ? topics.unescape(value) : value.map((level) => topics.unescape(level)),
+      );
+    }
+    return (this.#captures = captures);
+  }
+
+  get payload(): unknown {
+    return celValue(this.document.exact);
+  }
+
+  get headers(): Map<string, unknown> {
+    return (this.#headers ??= new Map(this.content.headers.map(([name, value]) => [name, celValue(value)])));
+  }
+
+  get topic(): string {
+    return this.event.topic;
+  }
+
+  get params(): Map<string, string> {
+    if (this.#params) return this.#params;
+    const params = new Map<string, string>();
+    for (const [name, value] of this.captures)
+      params.set(name, typeof value === 'string' ? value : value.join(this.#reading.wire.topics.separator));
+    return (this.#params = params);
+  }
+
+  get key(): unknown {
+    return celValue(this.routeKey);
+  }
+
+  get time(): Date {
+    return new Date(this.event.time);
+  }
+}
+
+/** CEL knows bytes by their exact constructor. */
+function celValue(value: unknown): unknown {
+  return Buffer.isBuffer(value) ? new Uint8Array(value.buffer, value.byteOffset, value.length) : value;
+}

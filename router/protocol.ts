@@ -1,0 +1,78 @@
+import type { z } from 'zod';
+import type { Gateway } from './gateway.js';
+import type { TextHeaderRules } from './headers/escape.js';
+import type { Log } from './log.js';
+import type { TopicPattern } from './topics/pattern.js';
+import type { TopicSyntax } from './topics/syntax.js';
+
+/** What every broker's settings have. */
+export interface BrokerSettings {
+  readonly type: string;
+  readonly url: string[];
+  readonly username?: string | undefined;
+  readonly password?: string | undefined;
+}
+
+/** How events look on a protocol. */
+export interface Wire {
+  readonly topics: TopicSyntax;
+  /** Whether it has keys and null payloads of its own. Elsewhere headers stand in. */
+  readonly keyed: boolean;
+  /** Undefined where a header can hold any bytes. */
+  readonly textHeaders: TextHeaderRules | undefined;
+  /** Headers that steer the broker, which must never be forwarded to it or from it. */
+  isControlHeader(name: string): boolean;
+}
+
+export interface Capabilities {
+  /** Why the broker gives no confirmations, if it gives none. Then it also never redelivers. */
+  readonly unconfirmed?: string;
+  /** Why a confirmation cannot be trusted, and what would cure that. */
+  readonly doubtful?: string;
+  /** Each event has a position that a redelivery keeps. */
+  readonly positions: boolean;
+  /** Several routers can read one source side by side. */
+  readonly sharesWork: boolean;
+  /** A pipelined write is never stored after an earlier one with its key has failed. */
+  readonly keepsOrder: boolean;
+  /** What must hold on the broker for it to lose nothing. */
+  readonly conditions: { readonly source: readonly string[]; readonly destination: readonly string[] };
+  /** Describes the window within which it drops repeats of a `dedupeId`. Absent where it never does. */
+  readonly duplicateWindow?: (pattern: TopicPattern) => string;
+}
+
+export interface LocalRequest<Settings> {
+  readonly settings: Settings;
+  /** An empty folder for its data. */
+  readonly dir: string;
+  /** Tells the user of something slow, such as a download. */
+  readonly say: (line: string) => void;
+}
+
+export interface LocalBroker {
+  readonly url: string;
+  /** Which server it is, such as "Mosquitto". */
+  readonly product: string;
+  stop(): Promise<void>;
+}
+
+/** This machine lacks what a local broker of some protocol needs. */
+export class NotInstalled extends Error {}
+
+/** All that is known of a protocol without loading its client library. */
+export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From = unknown, To = unknown> {
+  readonly type: string;
+  readonly schemas: {
+    readonly broker: z.ZodObject & z.ZodType<Settings>;
+    /** Keys that it adds to `from` and to a destination. */
+    readonly from: z.ZodObject & z.ZodType<From>;
+    readonly to: z.ZodObject & z.ZodType<To>;
+  };
+  readonly wire: Wire;
+  capabilities(settings: Settings): Capabilities;
+  /** Why this broker cannot be the store. Absent on protocols that never can. */
+  storeProblem?(settings: Settings): string | undefined;
+  /** Starts a throwaway broker on this machine, for `meshyard dev`. */
+  startLocal(request: LocalRequest<Settings>): Promise<LocalBroker>;
+  createGateway(settings: Settings, log: Log): Promise<Gateway<From, To>>;
+}

@@ -1,0 +1,62 @@
+import type { Fields, Log } from './log.js';
+
+const WINDOW_MS = 30_000;
+const CAUSES_SHOWN = 3;
+
+interface Run {
+  readonly level: keyof Log;
+  readonly message: string;
+  readonly causes: Set<unknown>;
+  fields: Fields;
+  repeats: number;
+}
+
+/** Lets the first of a kind through, and turns its repeats into one line with a count for each window. */
+export class SummarisingLog implements Log {
+  readonly #log: Log;
+  readonly #runs = new Map<string, Run>();
+  readonly #timer = setInterval(() => this.#summarise(), WINDOW_MS).unref();
+
+  constructor(log: Log) {
+    this.#log = log;
+  }
+
+  info(message: string, fields: Fields = {}): void {
+    this.#write('info', message, fields);
+  }
+
+  warn(message: string, fields: Fields = {}): void {
+    this.#write('warn', message, fields);
+  }
+
+  error(message: string, fields: Fields = {}): void {
+    this.#write('error', message, fields);
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    this.#summarise();
+  }
+
+  #write(level: keyof Log, message: string, fields: Fields): void {
+    // These all come from the table, so the number of runs is bounded by its size.
+    const kind = [message, fields.broker, fields.route, fields.destination, fields.reason].join('\0');
+    let run = this.#runs.get(kind);
+    if (!run) this.#runs.set(kind, (run = { level, message, causes: new Set(), fields, repeats: 0 }));
+    if (run.causes.size < CAUSES_SHOWN && !run.causes.has(fields.error)) {
+      run.causes.add(fields.error);
+      this.#log[level](message, fields);
+    } else {
+      run.fields = fields;
+      run.repeats++;
+    }
+  }
+
+  #summarise(): void {
+    for (const [kind, run] of this.#runs) {
+      if (run.repeats === 0) this.#runs.delete(kind);
+      else this.#log[run.level](run.message, { ...run.fields, repeated: run.repeats });
+      run.repeats = 0;
+    }
+  }
+}

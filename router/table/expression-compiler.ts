@@ -1,0 +1,57 @@
+import { Expression } from '../expressions/expression.js';
+import { InvalidExpression, type Knowledge } from '../expressions/inspect.js';
+import type { Step } from '../formats/field-path.js';
+import type { Tree } from '../plan/transform.js';
+import { joinPath } from './problems.js';
+import type { ExpressionTree } from './schema.js';
+import type { YamlFile } from './yaml-file.js';
+
+/** Compiles one route's expressions. A wrong one is reported and replaced, so that the search for errors goes on. */
+export class ExpressionCompiler {
+  readonly #yaml: YamlFile;
+  readonly #route: readonly Step[];
+  readonly #knowledge: Knowledge;
+
+  constructor(yaml: YamlFile, route: readonly Step[], knowledge: Knowledge) {
+    this.#yaml = yaml;
+    this.#route = route;
+    this.#knowledge = knowledge;
+  }
+
+  /** `at` is the path within the route, and `offset` the expression's place within its value. */
+  value(source: string, at: readonly Step[], offset = 0): Expression {
+    const knowledge = at[0] === 'id' ? { ...this.#knowledge, unavailable: 'id' as const } : this.#knowledge;
+    try {
+      return new Expression(source, joinPath(at), knowledge);
+    } catch (error) {
+      if (!(error instanceof InvalidExpression)) throw error;
+      this.report(at, error.message, offset + error.offset);
+      return new Expression('dyn(null)', joinPath(at), knowledge);
+    }
+  }
+
+  optional(source: string | undefined, at: readonly Step[]): Expression | undefined {
+    return source === undefined ? undefined : this.value(source, at);
+  }
+
+  condition(source: string | undefined, at: readonly Step[]): Expression | undefined {
+    const expression = this.optional(source, at);
+    if (expression && expression.type !== 'bool' && expression.type !== 'dyn') {
+      this.report(
+        at,
+        `a condition must be true or false, and this is of type ${expression.type}. Compare it with something.`,
+      );
+    }
+    return expression;
+  }
+
+  tree(tree: ExpressionTree, at: readonly Step[]): Tree<Expression> {
+    if (typeof tree === 'string') return this.value(tree, at);
+    if (Array.isArray(tree)) return tree.map((item, index) => this.tree(item, [...at, index]));
+    return new Map(Object.entries(tree).map(([name, branch]) => [name, this.tree(branch, [...at, name])]));
+  }
+
+  report(at: readonly Step[], message: string, offset = 0): void {
+    this.#yaml.report([...this.#route, ...at], message, offset);
+  }
+}

@@ -1,0 +1,100 @@
+import { dirname, resolve } from 'node:path';
+import type { BrokerSettings, Protocol } from '../protocol.js';
+import { compileRoute } from './compile-route.js';
+import { lookUp, type TableContext } from './context.js';
+import { describeCycle, findCycles, type Hop } from './cycles.js';
+import { loadSchema } from './load-schema.js';
+import { TableError, formatProblem } from './problems.js';
+import { tableSchema, type TableSettings } from './schema.js';
+import type { Broker, Route, StorePlace, Table } from './table.js';
+import { validate, valueAt } from './validate.js';
+import type { EnvironmentVariables } from './variables.js';
+import { YamlFile } from './yaml-file.js';
+
+/** Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem. */
+export function readTable(path: string, protocols: readonly Protocol[], env: EnvironmentVariables): Table {
+  const file = resolve(path);
+  const yaml = new YamlFile(file, env);
+  const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
+  if (!settings) throw new TableError(yaml.problems);
+
+  const context: TableContext = {
+    yaml,
+    protocols,
+    mesh: settings.name,
+    brokers: new Map(
+      Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols)]),
+    ),
+    schemas: new Map(
+      Object.entries(settings.schemas).map(([name, schema]) => [
+        name,
+        loadSchema(name, resolve(dirname(file), schema.file), yaml),
+      ]),
+    ),
+  };
+  const store = placeStore(settings.store, context);
+  const routes = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
+  for (const cycle of findCycles(routes)) {
+    const { route, destination } = cycle.at(-1) as Hop;
+    const message = `events would go round in a loop: ${describeCycle(cycle)}. Write to a topic that the loop does not read.`;
+    yaml.report(['routes', route.name, 'to', destination.name, 'topic'], message);
+  }
+  if (!store || yaml.problems.length > 0) throw new TableError(yaml.problems);
+  return {
+    file,
+    name: settings.name,
+    brokers: context.brokers,
+    store,
+    admin: settings.admin,
+    routes,
+    warnings: warningsOf(routes, yaml),
+  };
+}
+
+function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[]): Broker {
+  const protocol = protocols.find(({ type }) => type === settings.type) as Protocol;
+  return { name, protocol, settings, capabilities: protocol.capabilities(settings) };
+}
+
+function placeStore(
+  { broker: name, dir, replicas }: TableSettings['store'],
+  { yaml, brokers }: TableContext,
+): StorePlace | undefined {
+  if (name === undefined && dir) return { dir: resolve(dirname(yaml.file), dir), replicas: 1 };
+  if (name === undefined || dir !== undefined) {
+    if (!yaml.problems.some(({ path }) => path.startsWith('store.')))
+      yaml.report(['store'], 'give either `broker` or `dir`.');
+    return undefined;
+  }
+  const broker = lookUp(yaml, 'brokers', brokers, name, ['store', 'broker']);
+  if (!broker) return undefined;
+  const problem = broker.protocol.storeProblem
+    ? broker.protocol.storeProblem(broker.settings)
+    : `is ${broker.protocol.type}`;
+  if (problem)
+    yaml.report(
+      ['store', 'broker'],
+      `the store needs JetStream, and "${name}" ${problem}. Name a NATS broker, or use \`store: { dir: ./data }\`.`,
+    );
+  return { broker, replicas };
+}
+
+function warningsOf(routes: readonly Route[], yaml: YamlFile): string[] {
+  const warnings = [];
+  if (valueAt(yaml.value, ['store']) === undefined) {
+    warnings.push(
+      yaml.describe(
+        [],
+        'there is no `store`, so dead letters go to the folder "data" beside the table. Make sure that it is kept.',
+      ),
+    );
+  }
+  for (const { name, match, destinations } of routes) {
+    const catchAll = match === 'first' ? destinations.findIndex(({ when }) => !when) : -1;
+    for (const shadowed of catchAll < 0 ? [] : destinations.slice(catchAll + 1)) {
+      const message = `this is never reached, since "${destinations[catchAll]?.name}" has no \`when\` and the route has \`match: first\`.`;
+      warnings.push(yaml.describe(['routes', name, 'to', shadowed.name], message, 'key'));
+    }
+  }
+  return warnings.map(formatProblem);
+}

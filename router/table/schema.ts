@@ -1,0 +1,173 @@
+// The one source of the table's types, its validation, the schema for editors and the reference page.
+import { z } from 'zod';
+import { FORMATS, LENIENCIES } from '../formats/decode.js';
+import type { BrokerSettings, Protocol } from '../protocol.js';
+import { GUARANTEES } from './guarantee.js';
+import { address, choice, count, duration, expression, name, oneOrMore, text } from './scalars.js';
+
+/** Maps keep the order and the keys that were written, whatever they are. */
+export type ExpressionTree = string | ExpressionTree[] | { [field: string]: ExpressionTree };
+
+const tree = z.custom<ExpressionTree>().meta({ label: 'expression, or a map of them', editor: {} });
+const fields = z
+  .custom<Record<string, ExpressionTree>>(
+    (value) => typeof value === 'object' && !Array.isArray(value),
+    'expected a map of field to expression.',
+  )
+  .meta({ label: 'map of expressions', editor: { type: 'object' } });
+
+const source = z.strictObject({
+  broker: name.describe('The broker to read from.'),
+  topic: oneOrMore(text).describe(
+    "Patterns in the broker's own syntax. `{name}` captures one level into `params`, and `{name...}` the rest.",
+  ),
+  start: choice(['earliest', 'latest'])
+    .default('earliest')
+    .describe('Where to begin on the very first run. After that the stored position counts.'),
+  format: choice(FORMATS)
+    .default('json')
+    .describe('How to read the payload when an expression or schema needs it. It never changes the bytes.'),
+  accept: oneOrMore(choice(LENIENCIES))
+    .optional()
+    .describe(
+      'Payloads to read although they are not clean JSON: `nan` reads a bare nan or inf as null, `latin1` reads bytes that are not UTF-8 as Latin-1, and `text` reads what is not JSON as a string.',
+    ),
+  tombstones: choice(['read', 'forward', 'drop'])
+    .default('read')
+    .describe(
+      "What to do with a null payload. `read` treats it like any event, with `payload == null`. `forward` sends it to every destination with the source's key and headers, past the schema and all expressions but the topic's. `drop` filters it.",
+    ),
+});
+
+const destination = z.strictObject({
+  broker: name.describe('The broker to write to.'),
+  topic: text.describe('The topic. Each `{expression}` is escaped so that it stays within one level.'),
+  when: expression.optional().describe('Only events for which this is true. A missing field makes it false.'),
+  transform: tree.optional().describe('Builds a new payload.'),
+  set: fields.optional().describe('Sets these fields of the payload and keeps the rest. Nested maps merge.'),
+  remove: oneOrMore(text)
+    .optional()
+    .describe(
+      'Paths to take out of the payload, such as `customer.email` or `items[*].cost`. Applied after `transform` and `set`.',
+    ),
+  headers: z
+    .record(z.string(), expression)
+    .optional()
+    .describe("Headers to set. Each replaces the source's headers of that name, and `optional.none()` removes them."),
+  key: expression.optional().describe("Replaces the route's key for this destination."),
+  format: choice(FORMATS).optional().describe("How to write the payload. The default is the source's format."),
+});
+
+const retry = z.strictObject({
+  backoff: duration()
+    .prefault('100ms')
+    .describe('The first wait after a destination fails. It grows from there, with jitter.'),
+  maxBackoff: duration().prefault('5s').describe('The longest wait between attempts.'),
+  grace: duration()
+    .prefault('15s')
+    .describe(
+      'How long a topic built from an event may stay missing or refused, while the destination is otherwise healthy, before the event is `rejected`.',
+    ),
+  giveUpAfter: duration()
+    .optional()
+    .describe(
+      'Turns events into `rejected` dead letters once a destination has been down this long. The default is to wait for ever.',
+    ),
+});
+
+const route = z.strictObject({
+  from: source.describe('The source.'),
+  schema: name
+    .optional()
+    .describe('The entry of `schemas` that every payload must fit. Expressions are checked against it.'),
+  id: expression
+    .optional()
+    .describe(
+      'Names the event, so that a repeat can be recognised. The default is the id from an earlier hop, or else the position in the source.',
+    ),
+  key: expression
+    .optional()
+    .describe("Events with one key keep their order and share a Kafka partition. The default is the source's key."),
+  when: expression.optional().describe('Only events for which this is true. A missing field makes it false.'),
+  to: z
+    .record(name, destination)
+    .describe("The destinations. A destination's name identifies it in metrics and dead letters."),
+  match: choice(['all', 'first'])
+    .default('all')
+    .describe('Whether every destination whose `when` holds gets the event, or only the first.'),
+  unmatched: choice(['drop', 'dead-letter'])
+    .default('drop')
+    .describe(
+      "What becomes of an event that the route's `when` or every destination turns down. `drop` counts it as filtered.",
+    ),
+  order: choice(['key', 'strict', 'none'])
+    .default('key')
+    .describe(
+      '`key` keeps order within a key and pipelines writes. `strict` has one write in flight for each key. `none` promises no order.',
+    ),
+  require: choice(GUARANTEES)
+    .optional()
+    .describe('Refuses the table unless every destination of this route has at least this guarantee.'),
+  retry: retry.prefault({}).describe('How to wait for a destination.'),
+});
+
+const table = z.strictObject({
+  version: choice(['1']).describe("The version of the table's format."),
+  name: name.describe(
+    'The name of the mesh. It prefixes every durable, group, client id and store name, so changing it starts afresh.',
+  ),
+  brokers: z.record(name, z.custom<BrokerSettings>()).describe('The brokers, by a name of your choice.'),
+  store: z
+    .strictObject({
+      broker: name.optional().describe('A NATS broker with JetStream.'),
+      dir: text.optional().describe('A folder, relative to the table, for an embedded JetStream server.'),
+      replicas: count(1, 5)
+        .prefault('1')
+        .describe("How many servers of a cluster hold each of the store's streams, when they are created."),
+    })
+    .prefault({ dir: 'data' })
+    .describe('Where Meshyard keeps its own state, such as dead letters. Give either `broker` or `dir`.'),
+  admin: z
+    .strictObject({
+      listen: address
+        .prefault('127.0.0.1:9464')
+        .describe('Where `/healthz`, `/readyz` and `/metrics` are served. Port 0 takes any free one.'),
+    })
+    .prefault({})
+    .describe('The admin port.'),
+  schemas: z
+    .record(name, z.strictObject({ file: text.describe('A JSON Schema file, relative to the table.') }))
+    .default({})
+    .describe('Event schemas, by a name of your choice.'),
+  routes: z
+    .record(name, route)
+    .default({})
+    .describe("The routes. A route's position is stored under its name, so a renamed route starts afresh."),
+});
+
+export type DestinationSettings = z.output<typeof destination>;
+export type RouteSettings = z.output<typeof route>;
+export type TableSettings = z.output<typeof table>;
+
+/** The table's schema, with each protocol's own keys in their places. */
+export function tableSchema(protocols: readonly Protocol[]): z.ZodType<TableSettings> {
+  const brokers = z.discriminatedUnion(
+    'type',
+    protocols.map(({ schemas }) => schemas.broker) as unknown as [z.ZodObject],
+  );
+  const from = source.extend(protocolKeys(protocols, 'from'));
+  const to = z.record(name, destination.extend(protocolKeys(protocols, 'to')));
+  const fullRoute = route.extend({ from: describedAs(from, route.shape.from), to: describedAs(to, route.shape.to) });
+  return table.extend({
+    brokers: describedAs(z.record(name, brokers), table.shape.brokers),
+    routes: describedAs(z.record(name, fullRoute).default({}), table.shape.routes),
+  }) as unknown as z.ZodType<TableSettings>;
+}
+
+function protocolKeys(protocols: readonly Protocol[], side: 'from' | 'to'): z.ZodRawShape {
+  return Object.assign({}, ...protocols.map(({ schemas }) => schemas[side].shape)) as z.ZodRawShape;
+}
+
+function describedAs<T extends z.ZodType>(schema: T, original: z.ZodType): T {
+  return schema.describe(original.description as string);
+}
