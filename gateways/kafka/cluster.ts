@@ -1,0 +1,109 @@
+import { endpointsOf } from '../../router/table/broker-schema.js';
+import { formatAddress, type Address } from '../../router/table/scalars.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { createErrorFromCode, type BrokerOptions } from './kafkajs.js';
+import { fetchMetadata, type Metadata, type TopicInfo } from './metadata.js';
+import { Node } from './node.js';
+import { KAFKA_URL, type KafkaSettings } from './settings.js';
+
+/**
+ * Connections to a cluster's servers, made when they are first needed. A server answers one connection's requests one
+ * at a time, so each user that may wait long has a Cluster of its own.
+ */
+export class Cluster {
+  readonly #seeds: Address[];
+  readonly #sasl: BrokerOptions['sasl'];
+  readonly #nodes = new Map<string, Node>();
+  #known: Address[] = [];
+  #closed = false;
+
+  constructor(settings: KafkaSettings) {
+    const { addresses, username, password = '' } = endpointsOf(settings, KAFKA_URL);
+    this.#seeds = addresses;
+    this.#sasl = username === undefined ? undefined : { mechanism: settings.mechanism, username, password };
+  }
+
+  node(address: Address): Node {
+    if (this.#closed) throw new Error('the connection was closed');
+    const key = formatAddress(address);
+    let node = this.#nodes.get(key);
+    if (!node || node.failure) this.#nodes.set(key, (node = new Node(address, this.#sasl)));
+    return node;
+  }
+
+  /** Tries the servers in turn, those with a live connection first, until one answers. */
+  async any<T>(use: (node: Node) => Promise<T>): Promise<T> {
+    const addresses = [
+      ...new Map([...this.#seeds, ...this.#known].map((address) => [formatAddress(address), address])),
+    ];
+    const rank = ([key]: [string, Address]): number =>
+      this.#nodes.has(key) ? (this.#nodes.get(key)?.failure ? 2 : 0) : 1;
+    let failure: unknown;
+    for (const [, address] of addresses.sort((a, b) => rank(a) - rank(b))) {
+      const node = this.node(address);
+      try {
+        return await use(node);
+      } catch (error) {
+        if (!node.failure && (error as Error).name === 'KafkaJSProtocolError') throw error;
+        failure ??= error;
+      }
+    }
+    throw failure;
+  }
+
+  /** With `create`, a broker that makes topics on first use may do so. */
+  async metadata(topics: readonly string[] | null, create = false): Promise<Metadata> {
+    const metadata = await this.any((node) => fetchMetadata(node, topics, create));
+    this.#known = metadata.brokers;
+    return metadata;
+  }
+
+  /** In the order of their names. A wildcard never matches Kafka's own topics. Rejects for a named topic with an error. */
+  async topicsMatching(patterns: readonly TopicPattern[]): Promise<TopicInfo[]> {
+    const named = patterns.filter(({ isLiteral }) => isLiteral).map(({ filter }) => filter);
+    const found = named.length > 0 ? (await this.metadata(named)).topics : [];
+    for (const topic of found) if (topic.errorCode !== 0) throw new Error(describeTopicError(topic));
+    const wild = patterns.filter(({ isLiteral }) => !isLiteral);
+    for (const topic of wild.length > 0 ? (await this.metadata(null)).topics : []) {
+      const matches = wild.some((pattern) => pattern.matches(topic.name) && !pattern.syntax.isReserved(topic.name));
+      if (matches && topic.errorCode === 0 && !named.includes(topic.name)) found.push(topic);
+    }
+    return found.sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const node of this.#nodes.values()) node.destroy('the connection was closed');
+  }
+}
+
+export const UNKNOWN_TOPIC = 3;
+export const TOPIC_NOT_AUTHORISED = 29;
+
+export function describeTopicError({ name, errorCode }: Pick<TopicInfo, 'name' | 'errorCode'>): string {
+  if (errorCode === UNKNOWN_TOPIC)
+    return `there is no topic "${name}". Create it, or declare it under the broker's \`topics\``;
+  const { type, message } = createErrorFromCode(errorCode);
+  return `topic "${name}": ${message} (${type})`;
+}
+
+export interface TopicPartition {
+  readonly topic: string;
+  readonly partition: number;
+}
+
+export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Map<Key, T[]> {
+  const groups = new Map<Key, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
+/** The shape that Kafka's requests have. */
+export function byTopic<T extends TopicPartition>(items: Iterable<T>): { topic: string; partitions: T[] }[] {
+  return [...groupBy(items, ({ topic }) => topic)].map(([topic, partitions]) => ({ topic, partitions }));
+}

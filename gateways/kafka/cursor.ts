@@ -1,0 +1,59 @@
+/** A record that has been read and is not yet settled. */
+export interface Mark {
+  readonly offset: number;
+  previous: Mark | undefined;
+  next: Mark | undefined;
+}
+
+/** How far one partition has been read, and how far that is safe to commit. Records settle in any order. */
+export class Cursor {
+  readonly topic: string;
+  readonly topicId: string | undefined;
+  readonly partition: number;
+  /** The offset to fetch from. */
+  position: number;
+  /** The ends of a ring that holds the unsettled records only, so that one slow record costs no memory for later ones. */
+  #ring = emptyRing();
+
+  constructor(topic: string, topicId: string | undefined, partition: number, position: number) {
+    this.topic = topic;
+    this.topicId = topicId;
+    this.partition = partition;
+    this.position = position;
+  }
+
+  get isSettled(): boolean {
+    return this.#ring.next === this.#ring;
+  }
+
+  /** Everything before this offset is settled. */
+  get safe(): number {
+    return this.isSettled ? this.position : (this.#ring.next as Mark).offset;
+  }
+
+  /** Offsets must rise. */
+  track(offset: number): Mark {
+    const last = this.#ring.previous as Mark;
+    const mark = { offset, previous: last, next: this.#ring };
+    last.next = this.#ring.previous = mark;
+    this.position = offset + 1;
+    return mark;
+  }
+
+  /** After a move back, what is in flight says nothing about the records that now have its offsets. */
+  seek(position: number): void {
+    if (position < this.position) this.#ring = emptyRing();
+    this.position = position;
+  }
+}
+
+export function settleMark(mark: Mark): void {
+  const { previous, next } = mark;
+  if (previous && next) [previous.next, next.previous] = [next, previous];
+  mark.previous = mark.next = undefined;
+}
+
+function emptyRing(): Mark {
+  const ring: Mark = { offset: -1, previous: undefined, next: undefined };
+  return Object.assign(ring, { previous: ring, next: ring });
+}

@@ -1,0 +1,159 @@
+import { errorText } from '../../router/error-text.js';
+import type { Field, Header } from '../../router/event.js';
+import type { Receipt, Receiver } from '../../router/gateway.js';
+import type { Address } from '../../router/table/scalars.js';
+import { sleep } from '../../router/waiting.js';
+import { describeTopicError, groupBy, type Cluster } from './cluster.js';
+import { settleMark, type Cursor, type Mark } from './cursor.js';
+import { fetchFrom, type Fetched } from './fetch.js';
+import { keyOf, listOffsets } from './offsets.js';
+import { decodeBatches, type FetchedRecord } from './records/decode.js';
+
+const OUT_OF_RANGE = 1;
+/** The partition has moved, or is about to. */
+const MOVED = new Set([3, 5, 6, 9, 56, 74, 75, 78]);
+const HAND_OVER_AT = 512;
+/** Leaders may be missing for this long before the source counts as down. */
+const PATIENCE_MS = 5000;
+
+class KafkaReceipt implements Receipt {
+  readonly topic: string;
+  readonly payload: Buffer | null;
+  readonly key: Field;
+  readonly headers: readonly Header[];
+  readonly position: string;
+  readonly time: number;
+  readonly #mark: Mark;
+
+  constructor(record: FetchedRecord, cursor: Cursor) {
+    this.topic = cursor.topic;
+    this.payload = record.payload;
+    this.key = record.key;
+    this.headers = record.headers;
+    // Where topics have no ids, the record's own time tells a recreated topic's offsets from the old ones.
+    this.position = `${cursor.topic}:${cursor.topicId ?? record.time}:${cursor.partition}:${record.offset}`;
+    this.time = record.time;
+    this.#mark = cursor.track(record.offset);
+  }
+
+  settle(): void {
+    settleMark(this.#mark);
+  }
+}
+
+export interface FetcherOptions {
+  /** It is the fetcher's own, and closes with it. */
+  readonly cluster: Cluster;
+  readonly cursors: readonly Cursor[];
+  readonly receiver: Receiver;
+  /** Resolves when the receiver has room. Undefined when it has some now. */
+  room(): Promise<void> | undefined;
+}
+
+/** Reads a fixed set of partitions from their leaders, and follows them when they move. */
+export class Fetcher {
+  /** Resolves with the cause if it cannot go on. */
+  readonly failed: Promise<Error>;
+  readonly #options: FetcherOptions;
+  #stopped = false;
+  #answeredAt = performance.now();
+
+  constructor(options: FetcherOptions) {
+    this.#options = options;
+    this.failed = new Promise(
+      (resolve) => void this.#run().catch((error: Error) => (this.#stopped ? undefined : resolve(error))),
+    );
+  }
+
+  /** No event is passed on after this. */
+  stop(): void {
+    this.#stopped = true;
+    this.#options.cluster.close();
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#stopped && this.#options.cursors.length > 0) {
+      const leaders = await this.#findLeaders();
+      const round: { trouble?: string } = {};
+      if (leaders.has(undefined))
+        round.trouble = `a partition of "${leaders.get(undefined)?.[0]?.topic}" has no leader`;
+      await Promise.all(
+        [...leaders].map(async ([leader, cursors]) => leader && (await this.#follow(leader, cursors, round))),
+      );
+      if (performance.now() - this.#answeredAt > PATIENCE_MS) throw new Error(round.trouble);
+      await sleep(100);
+    }
+  }
+
+  async #findLeaders(): Promise<Map<Address | undefined, Cursor[]>> {
+    const { cluster, cursors } = this.#options;
+    const { topics } = await cluster.metadata([...new Set(cursors.map(({ topic }) => topic))]);
+    return groupBy(cursors, ({ topic, topicId, partition }) => {
+      const info = topics.find(({ name }) => name === topic);
+      if (info?.errorCode) throw new Error(describeTopicError(info));
+      if (info?.id !== topicId) throw new Error(`the topic "${topic}" has been deleted and made again`);
+      return info?.partitions[partition]?.leader;
+    });
+  }
+
+  /** Fetches from one leader, at least once, until anything in this round calls for fresh metadata. */
+  async #follow(leader: Address, cursors: Cursor[], round: { trouble?: string }): Promise<void> {
+    do {
+      await this.#options.room();
+      const fetched = await fetchFrom(this.#options.cluster.node(leader), cursors).catch(
+        (error: unknown) => void (round.trouble = errorText(error)),
+      );
+      for (const partition of fetched ?? []) {
+        const { cursor, errorCode } = partition;
+        if (errorCode === 0) await this.#passOn(partition);
+        else if (errorCode === OUT_OF_RANGE) await this.#restart(cursor);
+        else round.trouble = describeTopicError({ name: cursor.topic, errorCode });
+        if (errorCode > OUT_OF_RANGE && !MOVED.has(errorCode)) throw new Error(round.trouble);
+      }
+      if (fetched?.some(({ errorCode }) => errorCode === 0)) this.#answeredAt = performance.now();
+      // The broker fills its answer from the front, so each partition gets its turn there.
+      cursors.push(cursors.shift() as Cursor);
+    } while (!round.trouble && !this.#stopped);
+  }
+
+  async #passOn({ cursor, data, aborted }: Fetched): Promise<void> {
+    const { receiver } = this.#options;
+    let records: FetchedRecord[] = [];
+    let next = cursor.position;
+    const handOver = async (): Promise<void> => {
+      for (let at = 0; at < records.length; at += HAND_OVER_AT) {
+        await this.#options.room();
+        if (this.#stopped) return;
+        receiver.receive(records.slice(at, at + HAND_OVER_AT).map((record) => new KafkaReceipt(record, cursor)));
+      }
+      records = [];
+      if (!this.#stopped) cursor.position = next;
+    };
+    try {
+      for await (const batch of decodeBatches(data, aborted)) {
+        // A batch comes whole, also when we ask for its middle.
+        for (const record of batch.records) if (record.offset >= next) records.push(record);
+        next = Math.max(next, batch.nextOffset);
+        if (records.length >= HAND_OVER_AT || batch.compressed) await handOver();
+        if (this.#stopped) return;
+      }
+    } catch (cause) {
+      throw new Error(
+        `cannot read "${cursor.topic}", partition ${cursor.partition}, at offset ${next}: ${errorText(cause)}`,
+        { cause },
+      );
+    } finally {
+      await handOver();
+    }
+  }
+
+  /** Always to the earliest record. Going to the end would skip the ones that still exist. */
+  async #restart(cursor: Cursor): Promise<void> {
+    await this.#findLeaders();
+    const earliest = (await listOffsets(this.#options.cluster, [cursor], 'earliest')).get(keyOf(cursor)) ?? 0;
+    const gone = earliest - cursor.position;
+    if (gone > 0)
+      this.#options.receiver.lost(gone, `retention deleted them from "${cursor.topic}", partition ${cursor.partition}`);
+    cursor.seek(earliest);
+  }
+}

@@ -1,0 +1,149 @@
+import { errorText } from '../../router/error-text.js';
+import type { IncomingEvent } from '../../router/event.js';
+import type {
+  Gateway,
+  ReadRequest,
+  Receipt,
+  Receiver,
+  Session,
+  Source,
+  Start,
+  TopicUse,
+  WriteRequest,
+  Writer,
+} from '../../router/gateway.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { deferred, sleep } from '../../router/waiting.js';
+import { Cluster, UNKNOWN_TOPIC } from './cluster.js';
+import { Cursor } from './cursor.js';
+import { Fetcher } from './fetcher.js';
+import type { Member } from './group.js';
+import { inspectTopics } from './inspect.js';
+import { errorType } from './kafkajs.js';
+import { keyOf, listOffsets, partitionsOf } from './offsets.js';
+import type { KafkaSettings, KafkaTo } from './settings.js';
+import { KafkaSource } from './source.js';
+import { KafkaWriter } from './writer.js';
+
+const PING_MS = 2000;
+/** A new topic takes a moment to have leaders. */
+const CREATION_TRIES = 30;
+
+/** Its own connection serves to see whether the cluster is up, and for administration. */
+export class KafkaGateway implements Gateway<unknown, KafkaTo> {
+  readonly #settings: KafkaSettings;
+  readonly #members = new Map<string, Member>();
+  #cluster: Cluster;
+
+  constructor(settings: KafkaSettings) {
+    this.#settings = settings;
+    this.#cluster = new Cluster(settings);
+  }
+
+  async connect(): Promise<Session> {
+    const cluster = (this.#cluster = new Cluster(this.#settings));
+    await cluster.metadata([]).catch((cause: unknown) => {
+      cluster.close();
+      throw new Error(`cannot connect to ${errorText(cause)}`, { cause });
+    });
+    const closed = new AbortController();
+    const ping = async (): Promise<never> => {
+      for (;;) await sleep(PING_MS, closed.signal).then(() => cluster.metadata([]));
+    };
+    return {
+      broken: ping().catch((cause: Error) => cause),
+      close: () => Promise.resolve((cluster.close(), closed.abort())),
+    };
+  }
+
+  async declare(): Promise<void> {
+    const cluster = this.#cluster;
+    const names = Object.keys(this.#settings.topics);
+    const { topics, controller } = await cluster.metadata(names);
+    const missing = Object.entries(this.#settings.topics).filter(([name]) =>
+      topics.some((topic) => topic.name === name && topic.errorCode === UNKNOWN_TOPIC),
+    );
+    if (missing.length === 0) return;
+    if (!controller) throw new Error('cannot create topics: the cluster has no controller');
+    const creations = missing.map(([topic, { partitions, replicas, config }]) => ({
+      topic,
+      numPartitions: partitions,
+      replicationFactor: replicas,
+      configEntries: Object.entries(config).map(([name, value]) => ({ name, value })),
+    }));
+    await cluster
+      .node(controller)
+      .call((broker) => broker.createTopics({ topics: creations }))
+      .catch(rethrowUnlessExisting);
+    for (
+      let tries = 0;
+      tries < CREATION_TRIES && (await cluster.metadata(names)).topics.some(({ errorCode }) => errorCode !== 0);
+      tries++
+    )
+      await sleep(50);
+  }
+
+  async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
+    if (!this.#members.has(request.reader)) this.#members.set(request.reader, { id: '' });
+    try {
+      return await KafkaSource.open(
+        () => new Cluster(this.#settings),
+        this.#members.get(request.reader) as Member,
+        request,
+        receiver,
+      );
+    } catch (error) {
+      // A declared topic may have been deleted. If it cannot be made again, that is the better explanation.
+      await this.declare();
+      throw error;
+    }
+  }
+
+  writer(request: WriteRequest<KafkaTo>): Writer {
+    return new KafkaWriter(new Cluster(this.#settings), request, () => this.declare());
+  }
+
+  /** It joins no group and commits nothing. */
+  async tail(
+    patterns: readonly TopicPattern[],
+    start: Start,
+    onEvent: (event: IncomingEvent) => Promise<void> | void,
+  ): Promise<Session> {
+    const topics = await this.#cluster.topicsMatching(patterns);
+    if (topics.length === 0) throw new Error('no topic matches');
+    const offsets = await listOffsets(this.#cluster, partitionsOf(topics), start);
+    const cursors = topics.flatMap((info) =>
+      partitionsOf([info]).map(
+        (place) => new Cursor(info.name, info.id, place.partition, offsets.get(keyOf(place)) ?? 0),
+      ),
+    );
+    let passing = Promise.resolve();
+    const pass = async (receipts: Receipt[]): Promise<void> => {
+      for (const receipt of receipts) {
+        await onEvent(receipt);
+        receipt.settle('delivered');
+      }
+    };
+    const receiver: Receiver = {
+      receive: (receipts) => void (passing = passing.then(() => pass(receipts))),
+      lost: () => undefined,
+    };
+    const fetcher = new Fetcher({ cluster: new Cluster(this.#settings), cursors, receiver, room: () => passing });
+    const broken = deferred<Error>();
+    void fetcher.failed.then(broken.resolve);
+    return {
+      broken: broken.promise,
+      close: () => Promise.resolve((fetcher.stop(), broken.resolve(new Error('closed')))),
+    };
+  }
+
+  inspect(uses: readonly TopicUse[]): Promise<string[]> {
+    return inspectTopics(this.#cluster, this.#settings, uses);
+  }
+}
+
+function rethrowUnlessExisting(cause: Error & { errors?: (Error & { topic: string })[] }): void {
+  if (!cause.errors) throw cause;
+  const failure = cause.errors.find((error) => errorType(error) !== 'TOPIC_ALREADY_EXISTS');
+  if (failure) throw new Error(`cannot create the topic ${failure.topic}: ${failure.message}`, { cause });
+}

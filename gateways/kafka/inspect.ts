@@ -1,0 +1,66 @@
+import { errorText } from '../../router/error-text.js';
+import type { TopicUse } from '../../router/gateway.js';
+import { formatDuration } from '../../router/table/scalars.js';
+import type { Cluster } from './cluster.js';
+import type { TopicInfo } from './metadata.js';
+import type { KafkaSettings } from './settings.js';
+
+const TOPIC_RESOURCE = 2;
+const SHORT_RETENTION_MS = 86_400_000;
+
+export async function inspectTopics(
+  cluster: Cluster,
+  settings: KafkaSettings,
+  uses: readonly TopicUse[],
+): Promise<string[]> {
+  const findings = new Set<string>();
+  for (const { pattern } of uses) {
+    try {
+      const topics = await cluster.topicsMatching([pattern]);
+      if (topics.length === 0) findings.add(`no topic matches "${pattern.filter}"`);
+      for (const topic of topics)
+        for (const risk of risksOf(topic, await configOf(cluster, topic)))
+          findings.add(`the topic ${topic.name} ${risk}`);
+    } catch (error) {
+      const declared =
+        Object.hasOwn(settings.topics, pattern.filter) && errorText(error).startsWith('there is no topic');
+      findings.add(
+        declared ? `there is no topic "${pattern.filter}" yet. \`meshyard run\` creates it` : errorText(error),
+      );
+    }
+  }
+  return [...findings];
+}
+
+/** Empty if the login may not describe it. */
+async function configOf(cluster: Cluster, { name }: TopicInfo): Promise<Map<string, string>> {
+  const asked = cluster.any((node) =>
+    node.call((broker) => broker.describeConfigs({ resources: [{ type: TOPIC_RESOURCE, name }] })),
+  );
+  const entries = (await asked.catch(() => undefined))?.resources[0]?.configEntries ?? [];
+  return new Map(entries.map(({ configName, configValue }) => [configName, configValue]));
+}
+
+function risksOf({ partitions }: TopicInfo, config: Map<string, string>): string[] {
+  const replicas = Math.min(...partitions.map((partition) => partition.replicas));
+  const retention = Number(config.get('retention.ms'));
+  const deletes = config.get('cleanup.policy')?.includes('delete');
+  return [
+    config.size === 0 && 'has settings that this login may not read, so they were not checked',
+    replicas < 2 && "has one replica, so it is lost with that broker's disk. Give it 3 in a cluster",
+    replicas > 1 &&
+      config.get('min.insync.replicas') === '1' &&
+      'confirms a write that only one replica has. Set min.insync.replicas to 2',
+    config.get('unclean.leader.election.enable') === 'true' &&
+      'may elect a leader that lacks confirmed events. Turn unclean.leader.election.enable off',
+    deletes &&
+      retention >= 0 &&
+      retention < SHORT_RETENTION_MS &&
+      `deletes events after ${formatDuration(retention)}, read or not (retention.ms)`,
+    deletes &&
+      Number(config.get('retention.bytes')) >= 0 &&
+      'discards old events, read or not, at its size limit (retention.bytes)',
+    config.get('cleanup.policy')?.includes('compact') &&
+      'is compacted, so it keeps only the last event of each key, and refuses events with no key',
+  ].filter((risk) => typeof risk === 'string');
+}

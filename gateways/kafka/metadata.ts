@@ -1,0 +1,107 @@
+import type { Address } from '../../router/table/scalars.js';
+import { Encoder, metadataV5 } from './kafkajs.js';
+import type { Node } from './node.js';
+import type { Reader } from './records/reader.js';
+
+const METADATA = { apiKey: 3, apiName: 'Metadata' };
+/** The first version with topic ids, which kafkajs does not have. */
+const WITH_IDS = 10;
+
+export interface TopicInfo {
+  readonly name: string;
+  /** Tells a recreated topic from the one before it. Undefined before Kafka 2.8. */
+  readonly id: string | undefined;
+  readonly errorCode: number;
+  /** By partition. A leader is undefined while there is none. */
+  readonly partitions: readonly { readonly leader: Address | undefined; readonly replicas: number }[];
+}
+
+export interface Metadata {
+  readonly brokers: Address[];
+  readonly controller: Address | undefined;
+  readonly topics: TopicInfo[];
+}
+
+interface Raw {
+  brokers: ({ nodeId: number } & Address)[];
+  controllerId: number;
+  topicMetadata: {
+    topic: string;
+    id?: string | undefined;
+    topicErrorCode: number;
+    partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[];
+  }[];
+}
+
+/** With `null`, every topic. One topic's error fails neither the call nor the other topics. */
+export async function fetchMetadata(node: Node, topics: readonly string[] | null, create: boolean): Promise<Metadata> {
+  const newest = await node.call((broker) => Promise.resolve(broker.versions[METADATA.apiKey]?.maxVersion ?? 0));
+  const raw = newest >= WITH_IDS ? await askWithIds(node, topics, create) : await askWithoutIds(node, topics, create);
+  const addresses = new Map(raw.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
+  return {
+    brokers: [...addresses.values()],
+    controller: addresses.get(raw.controllerId),
+    topics: raw.topicMetadata.map(({ topic, id, topicErrorCode, partitionMetadata }) => ({
+      name: topic,
+      id,
+      errorCode: topicErrorCode,
+      partitions: partitionMetadata
+        .sort((a, b) => a.partitionId - b.partitionId)
+        .map(({ leader, replicas }) => ({ leader: addresses.get(leader), replicas: replicas.length })),
+    })),
+  };
+}
+
+function askWithoutIds(node: Node, topics: readonly string[] | null, create: boolean): Promise<Raw> {
+  const body = new Encoder().writeInt32(topics?.length ?? -1);
+  for (const topic of topics ?? []) body.writeString(topic);
+  return node.send(
+    { ...METADATA, apiVersion: 5 },
+    body.writeInt8(Number(create)),
+    ({ buffer }) => metadataV5.decode(buffer) as unknown as Raw,
+  );
+}
+
+/** This version has compact lengths, and tagged fields after the header and after every structure. */
+function askWithIds(node: Node, topics: readonly string[] | null, create: boolean): Promise<Raw> {
+  const body = new Encoder().writeInt8(0).writeUVarInt(topics ? topics.length + 1 : 0);
+  for (const topic of topics ?? []) body.writeBuffer(Buffer.alloc(16)).writeUVarIntString(topic).writeInt8(0);
+  body.writeInt8(Number(create)).writeBuffer(Buffer.alloc(3));
+  return node.send({ ...METADATA, apiVersion: WITH_IDS }, body, decodeWithIds);
+}
+
+function decodeWithIds(reader: Reader): Raw {
+  const nodeIds = (): number[] => reader.compactArray(() => reader.int32());
+  const structures = <T>(read: () => T): T[] => reader.compactArray(() => [read(), reader.skipTags()][0] as T);
+  reader.skipTags();
+  reader.skip(4); // throttle time
+  const brokers = structures(() => ({
+    nodeId: reader.int32(),
+    host: reader.compactString(),
+    port: reader.int32(),
+    rack: reader.compactString(),
+  }));
+  reader.compactString(); // cluster id
+  const controllerId = reader.int32();
+  const topicMetadata = structures(() => ({
+    topicErrorCode: reader.int16(),
+    topic: reader.compactString(),
+    id: idOf(reader.bytes(16)),
+    internal: reader.bytes(1),
+    partitionMetadata: structures(() => ({
+      errorCode: reader.int16(),
+      partitionId: reader.int32(),
+      leader: reader.int32(),
+      leaderEpoch: reader.int32(),
+      replicas: nodeIds(),
+      inSync: nodeIds(),
+      offline: nodeIds(),
+    })),
+    operations: reader.int32(),
+  }));
+  return { brokers, controllerId, topicMetadata };
+}
+
+function idOf(bytes: Buffer): string | undefined {
+  return bytes.some((byte) => byte !== 0) ? bytes.toString('base64url') : undefined;
+}

@@ -1,0 +1,20 @@
+import type { Protocol } from '../../router/protocol.js';
+import { kafkaSchemas, type KafkaSettings, type KafkaTo } from './settings.js';
+import { KAFKA_WIRE } from './wire.js';
+
+export const kafka: Protocol<KafkaSettings, unknown, KafkaTo> = {
+  type: 'kafka',
+  schemas: kafkaSchemas,
+  wire: KAFKA_WIRE,
+  capabilities: () => ({
+    positions: true,
+    sharesWork: true,
+    keepsOrder: true,
+    conditions: {
+      source: ["keeps events until they are read, within its topic's retention"],
+      destination: ['has enough in-sync replicas for the failures that it must survive'],
+    },
+  }),
+  startLocal: async (request) => (await import('./server.js')).startLocalKafka(request),
+  createGateway: async (settings) => new (await import('./gateway.js')).KafkaGateway(settings),
+};

@@ -1,0 +1,101 @@
+import { crc32c } from '@node-rs/crc32';
+import type { Field, WireEvent } from '../../../router/event.js';
+import { applyCodec } from './codecs.js';
+import { AT, LENGTH_FROM, MAGIC } from './layout.js';
+
+export type KafkaRecord = Pick<WireEvent, 'key' | 'payload' | 'headers'>;
+
+export interface Producer {
+  readonly id: bigint;
+  readonly epoch: number;
+}
+
+const varintSize = (n: number): number => (n < 2 ** 6 ? 1 : n < 2 ** 13 ? 2 : n < 2 ** 20 ? 3 : n < 2 ** 27 ? 4 : 5);
+const lengthOf = (field: string | Buffer): number =>
+  typeof field === 'string' ? Buffer.byteLength(field) : field.length;
+
+function fieldSize(field: Field): number {
+  const length = field === null ? 0 : lengthOf(field);
+  return varintSize(length) + length;
+}
+
+/** Without the length in front of it. */
+function recordSize({ key, payload, headers }: KafkaRecord, index: number): number {
+  let size = 2 + varintSize(index) + fieldSize(key) + fieldSize(payload) + varintSize(headers.length);
+  for (const [name, value] of headers) size += fieldSize(name) + fieldSize(value);
+  return size;
+}
+
+function putVarint(out: Buffer, start: number, value: number): number {
+  let at = start;
+  let zigzag = ((value << 1) ^ (value >> 31)) >>> 0;
+  for (; zigzag > 127; zigzag >>>= 7) out[at++] = zigzag | 128;
+  out[at] = zigzag;
+  return at + 1;
+}
+
+function putField(out: Buffer, start: number, field: Field): number {
+  if (field === null) return putVarint(out, start, -1);
+  const length = lengthOf(field);
+  const at = putVarint(out, start, length);
+  if (typeof field === 'string') out.write(field, at);
+  else out.set(field, at);
+  return at + length;
+}
+
+export interface BatchOptions {
+  readonly producer: Producer;
+  readonly sequence: number;
+  readonly codec: number;
+  readonly maxBytes: number;
+  readonly maxRecords: number;
+}
+
+/** Builds one batch, in one buffer, from as many of the leading records as fit. It always takes the first. */
+export async function encodeBatch(
+  records: readonly KafkaRecord[],
+  options: BatchOptions,
+): Promise<{ batch: Buffer; count: number }> {
+  const sizes: number[] = [];
+  let total: number = AT.records;
+  for (const record of records) {
+    const size = recordSize(record, sizes.length);
+    if (sizes.length >= options.maxRecords || (sizes.length > 0 && total + varintSize(size) + size > options.maxBytes))
+      break;
+    sizes.push(size);
+    total += varintSize(size) + size;
+  }
+
+  let batch = Buffer.allocUnsafe(total).fill(0, 0, AT.records);
+  let at: number = AT.records;
+  sizes.forEach((size, index) => {
+    const { key, payload, headers } = records[index] as KafkaRecord;
+    at = putVarint(batch, at, size);
+    at = batch.writeInt16BE(0, at); // attributes and timestamp delta
+    at = putField(batch, putField(batch, putVarint(batch, at, index), key), payload);
+    at = putVarint(batch, at, headers.length);
+    for (const [name, value] of headers) at = putField(batch, putField(batch, at, name), value);
+  });
+  if (options.codec !== 0)
+    batch = Buffer.concat([
+      batch.subarray(0, AT.records),
+      await applyCodec(options.codec, 'compress', batch.subarray(AT.records)),
+    ]);
+  writeHeader(batch, sizes.length, options);
+  return { batch, count: sizes.length };
+}
+
+function writeHeader(batch: Buffer, count: number, { producer, sequence, codec }: BatchOptions): void {
+  const now = BigInt(Date.now());
+  batch.writeInt32BE(batch.length - LENGTH_FROM, AT.length);
+  batch[AT.magic] = MAGIC;
+  batch.writeInt16BE(codec, AT.attributes);
+  batch.writeInt32BE(count - 1, AT.lastOffsetDelta);
+  batch.writeBigInt64BE(now, AT.firstTimestamp);
+  batch.writeBigInt64BE(now, AT.maxTimestamp);
+  batch.writeBigInt64BE(producer.id, AT.producerId);
+  batch.writeInt16BE(producer.epoch, AT.producerEpoch);
+  batch.writeInt32BE(sequence, AT.sequence);
+  batch.writeInt32BE(count, AT.count);
+  batch.writeUInt32BE(crc32c(batch.subarray(AT.attributes)), AT.crc);
+}

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { choice, count, text } from '../../router/table/scalars.js';
+import { KAFKA_TOPICS } from './wire.js';
+
+export const KAFKA_URL = { scheme: 'kafka', defaultPort: 9092 };
+
+/** In the order of their ids in a record batch. */
+export const CODECS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
+export type CodecName = (typeof CODECS)[number];
+
+const topicName = text.refine(
+  (name) => !KAFKA_TOPICS.problem(name),
+  'a Kafka topic has up to 249 letters, digits, ".", "_" and "-".',
+);
+
+const topic = z.strictObject({
+  partitions: count(1, 100_000).optional().describe("The default is the broker's."),
+  replicas: count(1, 100).optional().describe("The replication factor. The default is the broker's."),
+  config: z.record(z.string(), text).default({}).describe('Topic settings, such as `retention.ms`.'),
+});
+
+export const kafkaSchemas = {
+  broker: z.strictObject({
+    ...commonBrokerKeys('kafka', KAFKA_URL),
+    mechanism: choice(['plain', 'scram-sha-256', 'scram-sha-512'])
+      .default('plain')
+      .describe('The SASL mechanism for `username` and `password`.'),
+    topics: z
+      .record(topicName, topic)
+      .default({})
+      .describe('Topics to create if they are missing. An existing one is never changed.'),
+  }),
+  from: z.object({}),
+  to: z.object({
+    compression: choice(CODECS)
+      .default('none')
+      .describe('Kafka only. The codec for record batches. Sources read all of them by themselves.'),
+  }),
+};
+
+export type KafkaSettings = z.output<typeof kafkaSchemas.broker>;
+export type KafkaTo = z.output<typeof kafkaSchemas.to>;

@@ -1,0 +1,168 @@
+import { errorText } from '../../router/error-text.js';
+import type { OutgoingEvent, Unavailable, WriteRequest, Writer } from '../../router/gateway.js';
+import type { Address } from '../../router/table/scalars.js';
+import { describeTopicError, groupBy, type Cluster } from './cluster.js';
+import type { TopicInfo } from './metadata.js';
+import type { Node } from './node.js';
+import { PartitionQueue, unavailable } from './partition-queue.js';
+import { partitionOf } from './partitioner.js';
+import { produce } from './produce.js';
+import type { Producer } from './records/encode.js';
+import { CODECS, type KafkaTo } from './settings.js';
+
+const METADATA_MAX_AGE_MS = 30_000;
+const MOST_TOPICS = 10_000;
+
+interface Topic {
+  readonly name: string;
+  readonly queues: PartitionQueue[];
+  info: TopicInfo | undefined;
+  /** Zero once the metadata is known to be stale. */
+  loadedAt: number;
+  /** Events that wait for metadata to say where they go. */
+  unrouted: OutgoingEvent[];
+}
+
+/** An idempotent producer with `acks=all`, and a sequence and a result for each partition. */
+export class KafkaWriter implements Writer {
+  readonly #cluster: Cluster;
+  readonly #request: WriteRequest<KafkaTo>;
+  readonly #declare: () => Promise<void>;
+  readonly #topics = new Map<string, Topic>();
+  #producer: Promise<Producer> | undefined;
+
+  constructor(cluster: Cluster, request: WriteRequest<KafkaTo>, declare: () => Promise<void>) {
+    this.#cluster = cluster;
+    this.#request = request;
+    this.#declare = declare;
+  }
+
+  async check(): Promise<void> {
+    const { isLiteral, filter } = this.#request.pattern;
+    const [topic] = (await this.#cluster.metadata(isLiteral ? [filter] : [], true)).topics;
+    if (!topic || topic.errorCode === 0) return;
+    await this.#declare();
+    throw new Error(describeTopicError(topic));
+  }
+
+  async hasTopics(): Promise<boolean> {
+    return (await this.#cluster.topicsMatching([this.#request.pattern]).catch(() => [])).length > 0;
+  }
+
+  write(events: readonly OutgoingEvent[]): void {
+    const oldest = performance.now() - METADATA_MAX_AGE_MS;
+    const touched = new Set<PartitionQueue>();
+    const unknown: Topic[] = [];
+    for (const event of events) {
+      const topic = this.#topics.get(event.topic) ?? this.#addTopic(event.topic);
+      if (topic.loadedAt > 0 && topic.loadedAt > oldest && topic.unrouted.length === 0)
+        touched.add(this.#route(topic, event));
+      else if (topic.unrouted.push(event) === 1) unknown.push(topic);
+    }
+    if (unknown.length > 0) void this.#load(unknown);
+    void this.#send(touched);
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve(this.#cluster.close());
+  }
+
+  #addTopic(name: string): Topic {
+    if (this.#topics.size >= MOST_TOPICS) {
+      for (const { name: known, queues, unrouted } of this.#topics.values()) {
+        if (unrouted.length === 0 && queues.every(({ events, busy }) => events.length === 0 && !busy))
+          this.#topics.delete(known);
+      }
+      // Their sequences are forgotten with them, so they must come back under another producer.
+      this.#producer = undefined;
+    }
+    const topic = { name, queues: [], info: undefined, loadedAt: 0, unrouted: [] };
+    this.#topics.set(name, topic);
+    return topic;
+  }
+
+  /** An event with no key stays with the others of its lane, which keeps them in order. */
+  #route(topic: Topic, event: OutgoingEvent): PartitionQueue {
+    const partition = partitionOf(event.key ?? event.lane ?? '', topic.info?.partitions.length ?? 1);
+    const queue = (topic.queues[partition] ??= new PartitionQueue(topic.name, partition, (done, result) =>
+      this.#request.onResult(done, result),
+    ));
+    queue.events.push(event);
+    return queue;
+  }
+
+  async #load(topics: Topic[]): Promise<void> {
+    const touched = new Set<PartitionQueue>();
+    try {
+      for (const info of (
+        await this.#cluster.metadata(
+          topics.map(({ name }) => name),
+          true,
+        )
+      ).topics) {
+        const topic = this.#topics.get(info.name);
+        if (!topic) continue;
+        if (info.errorCode !== 0 || info.partitions.length === 0)
+          this.#fail(topic, [], unavailable(info.name, info.errorCode));
+        else Object.assign(topic, { info, loadedAt: performance.now() });
+        for (const event of topic.unrouted.splice(0)) touched.add(this.#route(topic, event));
+      }
+    } catch (error) {
+      for (const topic of topics) this.#fail(topic, [], { cause: errorText(error) });
+    }
+    await this.#send(touched);
+  }
+
+  /** One request for each leader. What arrives meanwhile makes the next batches, so they grow with the load. */
+  async #send(candidates: Iterable<PartitionQueue>): Promise<void> {
+    const queues = [...candidates].filter(({ busy, events }) => !busy && events.length > 0);
+    for (const queue of queues) queue.busy = true;
+    const leaderOf = ({ topic, partition }: PartitionQueue): Address | undefined =>
+      this.#topics.get(topic)?.info?.partitions[partition]?.leader;
+    await Promise.all([...groupBy(queues, leaderOf)].map(([leader, group]) => this.#sendTo(leader, group)));
+  }
+
+  async #sendTo(leader: Address | undefined, queues: PartitionQueue[]): Promise<void> {
+    const failures = new Map<PartitionQueue, Unavailable | undefined>();
+    try {
+      // Results must not come from inside `write`.
+      await Promise.resolve();
+      if (!leader) throw new Error(`a partition of "${queues[0]?.topic}" has no leader`);
+      const node = this.#cluster.node(leader);
+      const writes = [];
+      for (const queue of queues) {
+        const batch = await queue.nextBatch(
+          queue.producer ?? (await this.#producerFor(queue, node)),
+          CODECS.indexOf(this.#request.settings.compression),
+        );
+        if (batch) writes.push({ topic: queue.topic, partition: queue.partition, batch, queue });
+      }
+      for (const [{ queue }, code] of writes.length > 0 ? await produce(node, writes) : [])
+        failures.set(queue, queue.answered(code));
+    } catch (error) {
+      for (const queue of queues) failures.set(queue, queue.unanswered({ cause: errorText(error) }));
+    }
+    for (const queue of queues) {
+      const failure = failures.get(queue);
+      queue.busy = false;
+      if (failure) this.#fail(this.#topics.get(queue.topic) as Topic, queue.events.splice(0), failure);
+    }
+    void this.#send(queues);
+  }
+
+  async #producerFor(queue: PartitionQueue, node: Node): Promise<Producer> {
+    const current = await this.#producer?.catch(() => undefined);
+    if (current && current !== queue.spent) return current;
+    const asked = node.call((broker) => broker.initProducerId({ transactionTimeout: 60_000 }));
+    return (this.#producer = asked.then(({ producerId, producerEpoch }) => ({
+      id: BigInt(producerId),
+      epoch: producerEpoch,
+    })));
+  }
+
+  /** Whatever waits behind a failed write fails with it, or it would overtake. */
+  #fail(topic: Topic, events: OutgoingEvent[], failure: Unavailable): void {
+    topic.loadedAt = 0;
+    for (const event of [...events, ...topic.unrouted.splice(0)]) this.#request.onResult(event, failure);
+  }
+}

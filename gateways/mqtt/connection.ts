@@ -1,0 +1,113 @@
+import { randomBytes } from 'node:crypto';
+import { connect as connectSocket, type Socket } from 'node:net';
+import { MqttClient, ReasonCodes, type IClientOptions, type IConnackPacket } from 'mqtt';
+import { errorCode, errorText } from '../../router/error-text.js';
+import type { Session } from '../../router/gateway.js';
+import { formatAddress, type Address } from '../../router/table/scalars.js';
+import { atMost, deferred } from '../../router/waiting.js';
+
+export const TIMEOUT_MS = 10_000;
+
+/** The CONNACK codes of both versions for a refused login. */
+const LOGIN_REFUSED = new Set<unknown>([4, 5, 134, 135]);
+
+export interface Dial {
+  readonly address: Address;
+  readonly version: 4 | 5;
+  readonly options: IClientOptions;
+}
+
+export interface ConnectOptions {
+  /** Without it, the session is nameless and ends with the connection. */
+  readonly session?: { readonly clientId: string; readonly expirySeconds: number; readonly receiveMaximum: number };
+  /** Called before connecting: queued messages follow the CONNACK at once, and are acked unseen if nobody listens. */
+  prepare?(connection: Connection): void;
+}
+
+/**
+ * One client for one socket. The library's own reconnecting is off: it would resend a publish that kills the
+ * connection without end, and replay acks whose packet ids mean other messages by then.
+ */
+export class Connection implements Session {
+  readonly client: MqttClient;
+  readonly version: 4 | 5;
+  readonly broken: Promise<Error>;
+  readonly socket: Socket;
+  connack: IConnackPacket | undefined;
+  /** Whether we ended it for the broker's silence. */
+  timedOut = false;
+  readonly #broken = deferred<Error>();
+
+  private constructor({ address, version, options }: Dial, { session }: ConnectOptions) {
+    this.version = version;
+    this.broken = this.#broken.promise;
+    // With Nagle's algorithm, an ack can wait 40 ms for company.
+    this.socket = connectSocket({ ...address, noDelay: true }).on('error', this.#broken.resolve);
+    this.client = new MqttClient(() => this.socket, {
+      ...options,
+      protocolVersion: version,
+      clientId: session?.clientId ?? `meshyard${randomBytes(7).toString('hex')}`,
+      clean: !session,
+      manualConnect: true,
+      reconnectPeriod: 0,
+      resubscribe: false,
+      connectTimeout: TIMEOUT_MS,
+      // The cache is 65,536 small buffers, made at the first write.
+      writeCache: false,
+      ...(session &&
+        version === 5 && {
+          properties: { sessionExpiryInterval: session.expirySeconds, receiveMaximum: session.receiveMaximum },
+        }),
+    });
+    this.client.on('error', this.#broken.resolve);
+    this.client.on('disconnect', ({ reasonCode = 0 }) =>
+      this.destroy(`the broker ended the connection: ${describeReason(reasonCode)}`),
+    );
+    this.client.on('close', () => this.#broken.resolve(new Error('the connection was closed')));
+  }
+
+  static async open(dial: Dial, options: ConnectOptions = {}): Promise<Connection> {
+    const connection = new Connection(dial, options);
+    options.prepare?.(connection);
+    const connected = new Promise<IConnackPacket>((resolve) => connection.client.once('connect', resolve));
+    connection.client.connect();
+    const outcome = await Promise.race([connected, connection.broken]);
+    if (!(outcome instanceof Error)) return Object.assign(connection, { connack: outcome });
+    await connection.close();
+    const why = LOGIN_REFUSED.has(errorCode(outcome))
+      ? 'the login was refused. Check `username` and `password`'
+      : errorText(outcome);
+    throw new Error(`cannot connect to ${formatAddress(dial.address)}: ${why}`, { cause: outcome });
+  }
+
+  /** The call's result. The library leaves some calls hanging when the connection ends. */
+  async within<T>(call: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => this.timeOut(), TIMEOUT_MS);
+    try {
+      return await Promise.race([call, this.broken.then((cause) => Promise.reject(cause))]);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  timeOut(): void {
+    this.timedOut = true;
+    this.destroy('the broker did not answer in time');
+  }
+
+  destroy(cause: string): void {
+    this.#broken.resolve(new Error(cause));
+    this.socket.destroy();
+  }
+
+  async close(): Promise<void> {
+    if (this.client.connected && this.socket.writable)
+      await atMost(1000, this.client.endAsync(Object.keys(this.client.outgoing).length > 0));
+    this.destroy('the connection was closed');
+    this.client.end(true);
+  }
+}
+
+export function describeReason(code: number): string {
+  return (ReasonCodes as Record<number, string | undefined>)[code] ?? `code ${code}`;
+}

@@ -1,0 +1,127 @@
+import type { IncomingEvent } from '../../router/event.js';
+import type {
+  Gateway,
+  ReadRequest,
+  Receiver,
+  Session,
+  Source,
+  Start,
+  TopicUse,
+  WriteRequest,
+  Writer,
+} from '../../router/gateway.js';
+import type { Log } from '../../router/log.js';
+import { storedName } from '../../router/names.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { atMost, deferred } from '../../router/waiting.js';
+import { Connection, type Dial } from './connection.js';
+import { negotiate } from './negotiate.js';
+import type { MqttFrom, MqttSettings, MqttTo } from './settings.js';
+import { MqttSource } from './source.js';
+import { MQTT_TOPICS } from './wire.js';
+import { MqttWriter } from './writer.js';
+
+const RECEIVE_MAXIMUM = 2048;
+const OLD_VERSION = 'it has no headers, and acks writes that it refuses';
+const DROPPED = TopicPattern.ofFilter('$SYS/broker/publish/messages/dropped', MQTT_TOPICS);
+
+/** Its own connection only shows whether the broker is up, and which version it speaks. */
+export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
+  readonly #settings: MqttSettings;
+  readonly #log: Log;
+  readonly #sessionsSeen = new Set<string>();
+  #negotiated: Dial | undefined;
+
+  constructor(settings: MqttSettings, log: Log) {
+    this.#settings = settings;
+    this.#log = log;
+  }
+
+  async connect(): Promise<Session> {
+    const { dial, connection } = await negotiate(this.#settings);
+    if (dial.version === 4 && !this.#settings.protocol)
+      this.#log.warn(`The broker refuses MQTT 5, so 3.1.1 is used: ${OLD_VERSION}`);
+    this.#negotiated = dial;
+    return connection;
+  }
+
+  declare(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async read(request: ReadRequest<MqttFrom>, receiver: Receiver): Promise<Source> {
+    const clientId = storedName(request.mesh, request.reader);
+    const session = {
+      clientId,
+      expirySeconds: Math.round(this.#settings.sessionExpiry / 1000),
+      receiveMaximum: RECEIVE_MAXIMUM,
+    };
+    const source = await MqttSource.open(this.#dial(), session, request, receiver);
+    if (!source.resumed && this.#sessionsSeen.has(clientId)) {
+      this.#log.error(
+        'The broker has lost the session, and any events that were queued in it. Turn on its persistence',
+        { route: request.reader },
+      );
+    }
+    this.#sessionsSeen.add(clientId);
+    return source;
+  }
+
+  writer(request: WriteRequest<MqttTo>): Writer {
+    return new MqttWriter(async () => Connection.open(this.#dial()), request, this.#settings.maxPayload);
+  }
+
+  /** The only past that MQTT has is its retained messages. A member of a shared subscription would take a share. */
+  async tail(
+    patterns: readonly TopicPattern[],
+    start: Start,
+    onEvent: (event: IncomingEvent) => Promise<void> | void,
+  ): Promise<Session> {
+    const request = {
+      patterns: patterns.map(({ levels }) => new TopicPattern(levels, MQTT_TOPICS)),
+      settings: { retained: start === 'earliest' ? 'always' : 'skip' } as const,
+    };
+    const pass = async (receipts: Parameters<Receiver['receive']>[0]): Promise<void> => {
+      source.pause();
+      for (const receipt of receipts) {
+        await onEvent(receipt);
+        receipt.settle('delivered');
+      }
+      source.resume();
+    };
+    const source = await MqttSource.open(this.#dial(), undefined, request, {
+      receive: (receipts) => void pass(receipts),
+      lost: () => undefined,
+    });
+    source.resume();
+    return source;
+  }
+
+  async inspect(uses: readonly TopicUse<MqttFrom>[]): Promise<string[]> {
+    const findings = this.#dial().version === 4 ? [`the broker is spoken to in MQTT 3.1.1: ${OLD_VERSION}`] : [];
+    if (!uses.some(({ role }) => role === 'source')) return findings;
+    const dropped = await this.#droppedSoFar();
+    const advice =
+      'A broker drops events past its queue limit in silence (Mosquitto: set max_queued_messages 0 and persistence true)';
+    return [
+      ...findings,
+      `${dropped > 0 ? `the broker has already dropped ${dropped} messages` : 'MQTT gives no way to read the queue limit'}. ${advice}`,
+    ];
+  }
+
+  /** Mosquitto's own count. Zero where a broker does not publish one. */
+  async #droppedSoFar(): Promise<number> {
+    const count = deferred<number>();
+    const session = await this.tail([DROPPED], 'earliest', ({ payload }) => count.resolve(Number(payload))).catch(
+      () => undefined,
+    );
+    const dropped = session && (await atMost(500, count.promise));
+    await session?.close();
+    return dropped ?? 0;
+  }
+
+  #dial(): Dial {
+    if (!this.#negotiated) throw new Error('not connected');
+    return this.#negotiated;
+  }
+}

@@ -1,0 +1,37 @@
+import { z } from 'zod';
+import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { choice, duration, size } from '../../router/table/scalars.js';
+
+export const MQTT_URL = { scheme: 'mqtt', defaultPort: 1883 };
+
+export const mqttSchemas = {
+  broker: z.strictObject({
+    ...commonBrokerKeys('mqtt', MQTT_URL),
+    protocol: choice(['5', '3.1.1'])
+      .optional()
+      .describe('Pins the version. The default is 5, and 3.1.1 if the broker refuses that.'),
+    keepalive: duration('1s', '18h').prefault('15s').describe('How often a quiet connection is tested.'),
+    sessionExpiry: duration('1s', '36500d')
+      .prefault('30d')
+      .describe("How long an MQTT 5 broker keeps a stopped route's session and events."),
+    maxPayload: size
+      .optional()
+      .describe('Larger payloads become `too-large` dead letters. Set it for a broker that drops them in silence.'),
+  }),
+  from: z.object({
+    retained: choice(['skip', 'once', 'always'])
+      .default('skip')
+      .describe(
+        'MQTT only. Whether to route the retained messages that a broker replays on subscribing: never, only for a new session, or on every connection. Live messages are always routed.',
+      ),
+  }),
+  to: z.object({
+    retain: choice(['false', 'true', 'keep'])
+      .default('false')
+      .describe('MQTT only. The retain flag to publish with. `keep` copies it from an MQTT source.'),
+  }),
+};
+
+export type MqttSettings = z.output<typeof mqttSchemas.broker>;
+export type MqttFrom = z.output<typeof mqttSchemas.from>;
+export type MqttTo = z.output<typeof mqttSchemas.to>;

@@ -1,0 +1,176 @@
+import { errorCode, errorText } from '../../router/error-text.js';
+import { EventFault } from '../../router/event-fault.js';
+import { EMPTY, weightOf } from '../../router/event.js';
+import type { OutgoingEvent, WriteRequest, WriteResult, Writer } from '../../router/gateway.js';
+import { quote } from '../../router/printable.js';
+import { TIMEOUT_MS, describeReason, type Connection } from './connection.js';
+import { propertiesOf } from './packets.js';
+import type { MqttTo } from './settings.js';
+import { refusesSize } from './size-probe.js';
+
+/** The library does not apply the broker's own window to publishes. This is ours where the broker names none. */
+const WINDOW = 500;
+/** How often an event must end a connection, all alone on it, before it is looked into. */
+const STRIKES = 2;
+/** A large write gets time to cross a link as slow as this. */
+const SLOWEST_BYTES_PER_MS = 50;
+
+const TOPIC_REFUSED = new Set<unknown>([135, 144]);
+const PAYLOAD_REFUSED = 153;
+
+/** Publishes at QoS 1 on a connection of its own, so that an event which ends it disturbs no other destination. */
+export class MqttWriter implements Writer {
+  readonly #open: () => Promise<Connection>;
+  readonly #request: WriteRequest<MqttTo>;
+  readonly #maxPayload: number;
+  readonly #queue: OutgoingEvent[] = [];
+  readonly #inFlight = new Set<OutgoingEvent>();
+  readonly #strikes = new WeakMap<OutgoingEvent, number>();
+  readonly #watchdog = setInterval(() => this.#watch(), 1000).unref();
+  #connection: Connection | undefined;
+  #connecting: Promise<void> | undefined;
+  #progressAt = 0;
+  /** Nothing more is sent while an event is under suspicion. */
+  #examining: OutgoingEvent | undefined;
+  #closed = false;
+
+  constructor(open: () => Promise<Connection>, request: WriteRequest<MqttTo>, maxPayload = Infinity) {
+    this.#open = open;
+    this.#request = request;
+    this.#maxPayload = maxPayload;
+  }
+
+  async check(): Promise<void> {
+    if (!this.#connection) await (this.#connecting ??= this.#connect().finally(() => (this.#connecting = undefined)));
+  }
+
+  /** MQTT topics need no making, and only a write shows whether one is allowed. */
+  hasTopics(): Promise<boolean> {
+    return Promise.resolve(false);
+  }
+
+  write(events: readonly OutgoingEvent[]): void {
+    for (const event of events) this.#queue.push(event);
+    this.#connectAndSend();
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearInterval(this.#watchdog);
+    await this.#connection?.close();
+  }
+
+  async #connect(): Promise<void> {
+    const connection = await this.#open();
+    if (this.#closed) return connection.close();
+    this.#connection = connection;
+    void connection.broken.then((cause) => this.#onBroken(connection, cause));
+  }
+
+  #connectAndSend(): void {
+    this.check().then(
+      () => this.#send(),
+      (error: unknown) => (this.#examining ? undefined : this.#failQueue(errorText(error))),
+    );
+  }
+
+  #send(): void {
+    const connection = this.#connection;
+    const window = Math.min(WINDOW, connection?.connack?.properties?.receiveMaximum ?? WINDOW);
+    while (connection && this.#queue.length > 0 && this.#inFlight.size < window && !this.#examining) {
+      const event = this.#queue[0] as OutgoingEvent;
+      if (this.#strikes.has(event) && this.#inFlight.size > 0) return;
+      if (this.#strikes.has(event)) this.#examining = event;
+      if (this.#inFlight.size === 0) this.#progressAt = performance.now();
+      this.#inFlight.add(this.#queue.shift() as OutgoingEvent);
+      this.#publish(connection, event);
+    }
+  }
+
+  #publish(connection: Connection, event: OutgoingEvent): void {
+    const payload = event.payload ?? EMPTY;
+    const { retain } = this.#request.settings;
+    const properties = connection.version === 5 ? propertiesOf(event.headers) : undefined;
+    const tooLarge =
+      payload.length > this.#maxPayload && sizeFault(event, `the broker's maxPayload is ${this.#maxPayload}`);
+    if (tooLarge || properties instanceof EventFault)
+      return queueMicrotask(() => this.#finish(event, tooLarge || (properties as EventFault)));
+    const options = {
+      qos: 1 as const,
+      retain: retain === 'true' || (retain === 'keep' && event.retain === true),
+      properties,
+    };
+    connection.client.publish(event.topic, payload, options, (error) => {
+      // The library also fails publishes when the connection ends. `#onBroken` deals with those.
+      if (this.#connection !== connection || (error && !connection.socket.writable)) return;
+      if (!error && connection.version === 4)
+        this.#request.onHeadersDropped(event.headers.filter(([name]) => !name.startsWith('meshyard-')).length);
+      this.#finish(event, error ? resultOf(error, event) : 'confirmed');
+    });
+  }
+
+  #finish(event: OutgoingEvent, result: WriteResult): void {
+    if (!this.#inFlight.delete(event)) return;
+    this.#progressAt = performance.now();
+    this.#conclude(event, result);
+  }
+
+  /** After an outage the queue must not overtake the event. After anything else it goes on. */
+  #conclude(event: OutgoingEvent, result: WriteResult): void {
+    if (this.#examining === event) this.#examining = undefined;
+    this.#request.onResult(event, result);
+    if (typeof result === 'object' && !(result instanceof EventFault) && !result.topic) this.#failQueue(result.cause);
+    else if (this.#connection) this.#send();
+    else if (this.#queue.length > 0) this.#connectAndSend();
+  }
+
+  #failQueue(cause: string): void {
+    for (const event of this.#queue.splice(0)) this.#request.onResult(event, { cause });
+  }
+
+  async #onBroken(connection: Connection, cause: Error): Promise<void> {
+    this.#connection = undefined;
+    void connection.close();
+    if (this.#closed) return;
+    const events = [...this.#inFlight];
+    this.#inFlight.clear();
+    const [alone] = events.length === 1 && !connection.timedOut ? events : [];
+    if (alone) this.#strikes.set(alone, (this.#strikes.get(alone) ?? 0) + 1);
+    if (alone && (this.#strikes.get(alone) as number) >= STRIKES)
+      return this.#conclude(alone, await this.#diagnose(alone, cause));
+    for (const event of events) this.#conclude(event, { cause: cause.message });
+    if (!this.#examining) this.#failQueue(cause.message);
+  }
+
+  /** Finds out whether it is the event that ends connections, or the broker that ends them all. */
+  async #diagnose(event: OutgoingEvent, cause: Error): Promise<WriteResult> {
+    // Mosquitto answers a payload past `message_size_limit` with a code that no PUBACK may have.
+    if (/Invalid puback reason code|Packet too large/i.test(cause.message))
+      return sizeFault(event, 'the broker refused it as too large');
+    const refused = await refusesSize(this.#open, weightOf(event) + 8 * event.headers.length + 8);
+    if (refused) return sizeFault(event, 'the broker hangs up on packets of that size');
+    return refused === undefined
+      ? { cause: cause.message }
+      : { cause: `the broker hangs up on a write to ${quote(event.topic)}`, topic: 'refused' };
+  }
+
+  #watch(): void {
+    const [oldest] = this.#inFlight;
+    if (oldest && performance.now() - this.#progressAt > TIMEOUT_MS + weightOf(oldest) / SLOWEST_BYTES_PER_MS)
+      this.#connection?.timeOut();
+  }
+}
+
+function sizeFault(event: OutgoingEvent, why: string): EventFault {
+  return new EventFault('too-large', `the event has ${event.payload?.length ?? 0} bytes, and ${why}`);
+}
+
+function resultOf(error: Error, event: OutgoingEvent): WriteResult {
+  const code = errorCode(error);
+  const limit = /Maximum Packet Size (\d+)/.exec(error.message)?.[1];
+  if (limit) return sizeFault(event, `the broker's limit for a packet is ${limit}`);
+  if (typeof code !== 'number') return { cause: error.message };
+  const cause = `the broker refused a write to ${quote(event.topic)}: ${describeReason(code)}`;
+  if (code === PAYLOAD_REFUSED) return new EventFault('rejected', cause);
+  return TOPIC_REFUSED.has(code) ? { cause, topic: 'refused' } : { cause };
+}

@@ -1,0 +1,112 @@
+import { connect, type JetStreamManager, type NatsConnection, type NatsError } from 'nats';
+import { errorCode, errorText } from '../../router/error-text.js';
+import type { Session } from '../../router/gateway.js';
+import type { Endpoints } from '../../router/table/broker-schema.js';
+import { formatAddress } from '../../router/table/scalars.js';
+import { atMost } from '../../router/waiting.js';
+
+export const TIMEOUT_MS = 5000;
+
+const CAUSES: Record<string, string> = {
+  AUTHORIZATION_VIOLATION: 'the login was refused. Check `username` and `password`',
+  CONNECTION_REFUSED: 'the connection was refused',
+  CONNECTION_CLOSED: 'the connection was closed',
+  TIMEOUT: 'the server did not answer in time',
+  '503': 'JetStream does not answer. Start the server with --jetstream, or set `jetstream: false` for core NATS',
+};
+
+export function describeNatsError(error: unknown): string {
+  return CAUSES[String(errorCode(error))] ?? errorText(error);
+}
+
+/** Gives a failed call a message that an operator can act on. */
+export async function plainly<T>(call: Promise<T>): Promise<T> {
+  try {
+    return await call;
+  } catch (cause) {
+    throw new Error(describeNatsError(cause), { cause });
+  }
+}
+
+const NOT_FOUND = new Set([10014, 10037, 10059]);
+
+/** Undefined for a stream, consumer or message that does not exist. */
+export async function orMissing<T>(call: Promise<T>): Promise<T | undefined> {
+  return call.catch((error: NatsError) =>
+    NOT_FOUND.has(error.api_error?.err_code ?? 0) ? undefined : plainly(Promise.reject(error)),
+  );
+}
+
+export interface Watcher {
+  closed(cause: Error): void;
+  denied?(subject: string): void;
+}
+
+/** One connection, which is never reused after it breaks. So no ack, reply or pull can outlive the socket it was for. */
+export class Connection implements Session {
+  readonly client: NatsConnection;
+  readonly manager: JetStreamManager;
+  readonly broken: Promise<Error>;
+  readonly #watchers = new Set<Watcher>();
+
+  private constructor(client: NatsConnection, manager: JetStreamManager) {
+    this.client = client;
+    this.manager = manager;
+    this.broken = client
+      .closed()
+      .then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
+    void this.broken.then((cause) => this.#watchers.forEach((watcher) => watcher.closed(cause)));
+    void this.#reportDenials();
+  }
+
+  static async open({ addresses, username, password }: Endpoints): Promise<Connection> {
+    const servers = addresses.map(formatAddress);
+    const client = await connect({
+      servers,
+      user: username,
+      pass: password,
+      name: 'meshyard',
+      reconnect: false,
+      timeout: TIMEOUT_MS,
+      pingInterval: 3000,
+      maxPingOut: 3,
+      noAsyncTraces: true,
+    }).catch((cause: unknown) => {
+      throw new Error(`cannot connect to ${servers.join(', ')}: ${describeNatsError(cause)}`, { cause });
+    });
+    return new Connection(client, await client.jetstreamManager({ checkAPI: false, timeout: TIMEOUT_MS }));
+  }
+
+  get maxPayload(): number {
+    return this.client.info?.max_payload ?? 1024 * 1024;
+  }
+
+  /** Unlike waiting on `broken`, this can be undone, so a short-lived watcher leaves nothing behind. */
+  watch(watcher: Watcher): () => void {
+    this.#watchers.add(watcher);
+    if (this.client.isClosed()) void this.broken.then((cause) => watcher.closed(cause));
+    return () => this.#watchers.delete(watcher);
+  }
+
+  /** For what nobody waits on, such as an ack. On a closed connection it is dropped. */
+  send(subject: string, body?: string, reply?: string): void {
+    if (!this.client.isClosed()) this.client.publish(subject, body, reply === undefined ? undefined : { reply });
+  }
+
+  /** Resolves once the server has everything sent so far, or will plainly not answer. */
+  async flush(): Promise<void> {
+    await atMost(2000, this.client.flush());
+  }
+
+  async close(): Promise<void> {
+    await atMost(1000, this.client.close());
+  }
+
+  async #reportDenials(): Promise<void> {
+    for await (const { permissionContext } of this.client.status()) {
+      // The server quotes the subject as Go does.
+      const subject = permissionContext?.subject.replace(/\\(["\\])/g, '$1');
+      if (subject !== undefined) this.#watchers.forEach((watcher) => watcher.denied?.(subject));
+    }
+  }
+}

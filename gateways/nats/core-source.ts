@@ -1,0 +1,29 @@
+import type { IncomingEvent } from '../../router/event.js';
+import type { ReadRequest, Receiver, Source } from '../../router/gateway.js';
+import { storedName } from '../../router/names.js';
+import { perTurn } from '../../router/waiting.js';
+import type { Connection } from './connection.js';
+import { subscribe } from './subscription.js';
+
+const settle = (): void => undefined;
+
+/** Core NATS cannot be held back and never sends again. What comes while the route is full is dropped, and counted. */
+export async function openCoreSource(
+  connection: Connection,
+  { mesh, reader, patterns }: ReadRequest,
+  receiver: Receiver,
+): Promise<Source> {
+  let paused = true;
+  const handOver = perTurn((events: IncomingEvent[]) => {
+    if (paused) receiver.lost(events.length, 'the route was full, and core NATS keeps nothing');
+    else receiver.receive(events.map((event) => ({ ...event, settle })));
+  });
+  const session = await subscribe(connection, patterns, storedName(mesh, reader), handOver);
+  return {
+    ...session,
+    positionNames: [],
+    lag: () => Promise.resolve(undefined),
+    pause: () => (paused = true),
+    resume: () => (paused = false),
+  };
+}

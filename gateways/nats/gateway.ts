@@ -1,0 +1,79 @@
+import type { IncomingEvent } from '../../router/event.js';
+import type {
+  Gateway,
+  ReadRequest,
+  Receiver,
+  Session,
+  Source,
+  Start,
+  TopicUse,
+  WriteRequest,
+  Writer,
+} from '../../router/gateway.js';
+import { endpointsOf } from '../../router/table/broker-schema.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { Connection } from './connection.js';
+import { openCoreSource } from './core-source.js';
+import { followStreams } from './history.js';
+import { inspectStreams } from './inspect.js';
+import { NATS_URL, type NatsFrom, type NatsSettings } from './settings.js';
+import { openStreamSource } from './stream-source.js';
+import { declareStreams } from './streams.js';
+import { subscribe } from './subscription.js';
+import { NatsWriter, type WriterHost } from './writer.js';
+
+/** All routes of a broker share one connection. */
+export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
+  readonly jetstream: boolean;
+  readonly #settings: NatsSettings;
+  #connection: Connection | undefined;
+  #declaring: Promise<void> | undefined;
+
+  constructor(settings: NatsSettings) {
+    this.jetstream = settings.jetstream;
+    this.#settings = settings;
+  }
+
+  async connect(): Promise<Session> {
+    return (this.#connection = await Connection.open(endpointsOf(this.#settings, NATS_URL)));
+  }
+
+  connection(): Connection {
+    if (!this.#connection || this.#connection.client.isClosed()) throw new Error('not connected');
+    return this.#connection;
+  }
+
+  async declare(): Promise<void> {
+    await (this.#declaring ??= declareStreams(this.connection(), this.#settings.streams).finally(
+      () => (this.#declaring = undefined),
+    ));
+  }
+
+  async read(request: ReadRequest<NatsFrom>, receiver: Receiver): Promise<Source> {
+    if (!this.jetstream) return openCoreSource(this.connection(), request, receiver);
+    try {
+      return await openStreamSource(this.connection(), request, this.#settings.ackWait, receiver);
+    } catch (error) {
+      // A declared stream may have been deleted. If it cannot be made again, that is the better explanation.
+      await this.declare();
+      throw error;
+    }
+  }
+
+  writer(request: WriteRequest): Writer {
+    return new NatsWriter(this, request);
+  }
+
+  async tail(
+    patterns: readonly TopicPattern[],
+    start: Start,
+    onEvent: (event: IncomingEvent) => Promise<void> | void,
+  ): Promise<Session> {
+    if (start === 'earliest' && this.jetstream) return followStreams(this.connection(), patterns, onEvent);
+    return subscribe(this.connection(), patterns, undefined, (event) => void onEvent(event));
+  }
+
+  async inspect(uses: readonly TopicUse<NatsFrom>[]): Promise<string[]> {
+    return this.jetstream ? inspectStreams(this.connection(), this.#settings, uses) : [];
+  }
+}

@@ -1,0 +1,71 @@
+import { DiscardPolicy, RetentionPolicy, StorageType, millis, type StreamConfig } from 'nats';
+import type { TopicUse } from '../../router/gateway.js';
+import { formatDuration } from '../../router/table/scalars.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { orMissing, type Connection } from './connection.js';
+import type { NatsFrom, NatsSettings } from './settings.js';
+import { noStream, streamNames } from './streams.js';
+import { NATS_TOPICS } from './wire.js';
+
+/** The server's default. A restart and a rewind must fit into it. */
+const SHORT_WINDOW_MS = 120_000;
+
+export async function inspectStreams(
+  connection: Connection,
+  settings: NatsSettings,
+  uses: readonly TopicUse<NatsFrom>[],
+): Promise<string[]> {
+  const findings = new Set<string>();
+  for (const use of uses) {
+    const named = use.role === 'source' ? use.settings.stream : undefined;
+    const names = named === undefined ? await streamNames(connection, use.pattern.filter) : [named];
+    if (names.length === 0) findings.add(describeMissing(use, settings));
+    for (const name of names) {
+      const info = await orMissing(connection.manager.streams.info(name));
+      for (const risk of info ? risksOf(info.config, use, settings) : ['does not exist'])
+        findings.add(`the stream ${name} ${risk}`);
+    }
+  }
+  findings.delete('');
+  return [...findings];
+}
+
+function describeMissing({ pattern, role }: TopicUse, { streams }: NatsSettings): string {
+  if (role === 'store') return '';
+  const [declared] =
+    Object.entries(streams).find(([, { subjects }]) =>
+      subjects.some((subject) => TopicPattern.ofFilter(subject, NATS_TOPICS).intersect(pattern)),
+    ) ?? [];
+  return declared
+    ? `no stream stores "${pattern.filter}" yet. \`meshyard run\` creates ${declared}, and what is published before that is lost`
+    : noStream(pattern.filter);
+}
+
+function risksOf(config: StreamConfig, { role }: TopicUse, { streams }: NatsSettings): string[] {
+  const window = millis(config.duplicate_window ?? 0);
+  const declared = Object.hasOwn(streams, config.name) ? streams[config.name]?.duplicateWindow : undefined;
+  const limits = (['max_msgs', 'max_bytes'] as const).filter((limit) => config[limit] > 0);
+  const perSubject = config.max_msgs_per_subject > 0 && !config.discard_new_per_subject && role !== 'store';
+  const written = role === 'destination';
+  return [
+    config.num_replicas < 2 && "has one replica, so it is lost with that server's disk. Give it 3 in a cluster",
+    config.storage === StorageType.Memory && 'is kept in memory, so it is lost when the server stops. Use file storage',
+    config.discard === DiscardPolicy.Old &&
+      limits.length > 0 &&
+      `discards old events, read or not, at its ${limits.join(' and ')} limit. Set discard to new`,
+    perSubject &&
+      `discards old events, read or not, past ${config.max_msgs_per_subject} for each subject (max_msgs_per_subject)`,
+    config.max_age > 0 && `deletes events after ${formatDuration(millis(config.max_age))}, read or not (max_age)`,
+    written &&
+      config.retention === RetentionPolicy.Interest &&
+      'has interest retention, so it confirms and drops events that no consumer is there for',
+    written &&
+      window < SHORT_WINDOW_MS &&
+      `has a short duplicate window of ${formatDuration(window)}, so a redelivery after a slower restart is stored twice. Use 2m or more`,
+    written &&
+      declared !== undefined &&
+      window < declared &&
+      `has a duplicate window of ${formatDuration(window)}, where the table says ${formatDuration(declared)}`,
+    written && config.no_ack && 'sends no confirmations (no_ack), so no write to it can succeed',
+  ].filter((risk) => typeof risk === 'string');
+}

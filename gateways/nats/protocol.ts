@@ -1,0 +1,41 @@
+import type { Capabilities, Protocol } from '../../router/protocol.js';
+import { formatDuration } from '../../router/table/scalars.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { natsSchemas, type NatsFrom, type NatsSettings } from './settings.js';
+import { NATS_TOPICS, NATS_WIRE } from './wire.js';
+
+const CORE: Capabilities = {
+  unconfirmed: 'is core NATS, which stores and confirms nothing',
+  positions: false,
+  sharesWork: true,
+  keepsOrder: false,
+  conditions: { source: [], destination: [] },
+};
+
+function duplicateWindow({ streams }: NatsSettings, pattern: TopicPattern): string {
+  const windows = Object.values(streams)
+    .filter(({ subjects }) =>
+      subjects.some((subject) => TopicPattern.ofFilter(subject, NATS_TOPICS).intersect(pattern)),
+    )
+    .map((stream) => stream.duplicateWindow);
+  return windows.length > 0 ? formatDuration(Math.min(...windows)) : "its stream's duplicate window (2m by default)";
+}
+
+export const nats: Protocol<NatsSettings, NatsFrom> = {
+  type: 'nats',
+  schemas: natsSchemas,
+  wire: NATS_WIRE,
+  capabilities: (settings) =>
+    settings.jetstream
+      ? {
+          positions: true,
+          sharesWork: true,
+          keepsOrder: false,
+          conditions: { source: ["keeps events until they are read, within its stream's limits"], destination: [] },
+          duplicateWindow: (pattern) => duplicateWindow(settings, pattern),
+        }
+      : CORE,
+  storeProblem: ({ jetstream }) => (jetstream ? undefined : 'has `jetstream: false`'),
+  startLocal: async (request) => (await import('./server.js')).startLocalNats(request),
+  createGateway: async (settings) => new (await import('./gateway.js')).NatsGateway(settings),
+};

@@ -1,0 +1,34 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { LocalBroker, LocalRequest } from '../../router/protocol.js';
+import { endpointsOf } from '../../router/table/broker-schema.js';
+import { LOOPBACK, freePort } from '../servers/ports.js';
+import { ServerProcess } from '../servers/server-process.js';
+import { natsServerBinary } from './binary.js';
+import { NATS_URL, type NatsSettings } from './settings.js';
+
+export interface NatsServerOptions {
+  readonly binary: string;
+  readonly dir: string;
+  readonly port: number;
+  /** More lines for its configuration file. */
+  readonly config?: string;
+}
+
+export const CONFIG_FILE = 'nats-server.conf';
+
+/** Starts a JetStream server on loopback. The caller waits for `ready`. */
+export function spawnNats({ binary, dir, port, config = '' }: NatsServerOptions): ServerProcess {
+  writeFileSync(join(dir, CONFIG_FILE), `listen: ${LOOPBACK}:${port}\njetstream: enabled\n${config}\n`, {
+    mode: 0o600,
+  });
+  const args = ['--config', join(dir, CONFIG_FILE), '--jetstream', '--store_dir', dir];
+  return new ServerProcess({ program: binary, args, logFile: join(dir, 'nats-server.log'), ready: /Server is ready/ });
+}
+
+export async function startLocalNats({ settings, dir, say }: LocalRequest<NatsSettings>): Promise<LocalBroker> {
+  const binary = await natsServerBinary(say);
+  const port = await freePort(endpointsOf(settings, NATS_URL).addresses[0]);
+  const server = await spawnNats({ binary, dir, port }).ready();
+  return { url: `nats://${LOOPBACK}:${port}`, product: 'NATS JetStream', stop: () => server.stop() };
+}

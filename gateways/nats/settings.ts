@@ -1,0 +1,56 @@
+import { z } from 'zod';
+import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { choice, count, duration, flag, oneOrMore, size, text } from '../../router/table/scalars.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { NATS_TOPICS } from './wire.js';
+
+export const NATS_URL = { scheme: 'nats', defaultPort: 4222 };
+
+const streamName = text.regex(
+  /^[^\s.*>/\\]{1,64}$/,
+  'a stream name has up to 64 characters, with no space, ".", "*", ">" or slash.',
+);
+
+const subject = text.refine((value) => {
+  try {
+    return TopicPattern.parse(value, NATS_TOPICS).captureNames().length === 0;
+  } catch {
+    return false;
+  }
+}, 'expected a subject such as orders, orders.* or "orders.>".');
+
+const stream = z.strictObject({
+  subjects: oneOrMore(subject).describe('The subjects that it stores.'),
+  duplicateWindow: duration('100ms', '365d')
+    .prefault('2m')
+    .describe('How long it remembers ids, and so how long a repeat is stored only once.'),
+  replicas: count(1, 5).prefault('1').describe('How many servers of a cluster hold it.'),
+  storage: choice(['file', 'memory']).default('file').describe('Where it keeps events.'),
+  maxAge: duration('100ms', '36500d').optional().describe('Deletes events at this age, read or not.'),
+  maxBytes: size.optional().describe('Refuses new events at this size, which holds their routes back.'),
+});
+
+export const natsSchemas = {
+  broker: z.strictObject({
+    ...commonBrokerKeys('nats', NATS_URL),
+    jetstream: flag.prefault('true').describe('`false` is core NATS: no stream, no confirmation, and `at-most-once`.'),
+    streams: z
+      .record(streamName, stream)
+      .default({})
+      .describe('Streams to create if they are missing. An existing one is never changed.'),
+    ackWait: duration('1s')
+      .prefault('15s')
+      .describe('How long the server waits for a silent router before it sends an event again.'),
+  }),
+  from: z.object({
+    stream: streamName
+      .optional()
+      .describe(
+        'NATS only. The stream to read, for a mirror or another stream with no subjects of its own. The default is every stream that stores the topic.',
+      ),
+  }),
+  to: z.object({}),
+};
+
+export type NatsSettings = z.output<typeof natsSchemas.broker>;
+export type NatsFrom = z.output<typeof natsSchemas.from>;

@@ -1,0 +1,74 @@
+import { DiscardPolicy, StorageType, nanos, type StreamConfig, type StreamInfo } from 'nats';
+import { errorText } from '../../router/error-text.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { orMissing, plainly, type Connection } from './connection.js';
+import type { NatsSettings } from './settings.js';
+
+export async function ensureStream(
+  { manager }: Connection,
+  config: Partial<StreamConfig> & { name: string },
+): Promise<void> {
+  if (await orMissing(manager.streams.info(config.name))) return;
+  await plainly(manager.streams.add(config)).catch((cause: unknown) => {
+    throw new Error(`cannot create the stream ${config.name}: ${errorText(cause)}`, { cause });
+  });
+}
+
+/** Tries every stream, and then rejects with the first failure. */
+export async function declareStreams(connection: Connection, streams: NatsSettings['streams']): Promise<void> {
+  const results = await Promise.allSettled(
+    Object.entries(streams).map(([name, stream]) =>
+      ensureStream(connection, {
+        name,
+        subjects: stream.subjects,
+        duplicate_window: nanos(Math.min(stream.duplicateWindow, stream.maxAge ?? Infinity)),
+        num_replicas: stream.replicas,
+        storage: stream.storage === 'memory' ? StorageType.Memory : StorageType.File,
+        max_age: nanos(stream.maxAge ?? 0),
+        max_bytes: stream.maxBytes ?? -1,
+        discard: DiscardPolicy.New,
+      }),
+    ),
+  );
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+}
+
+/** The streams that store any subject of the filter. */
+export async function streamNames({ manager }: Connection, filter: string): Promise<string[]> {
+  const collect = async (): Promise<string[]> => {
+    const names = [];
+    for await (const name of manager.streams.names(filter)) names.push(name);
+    return names;
+  };
+  return plainly(collect());
+}
+
+export function noStream(filter: string): string {
+  return `no stream stores "${filter}". Declare one under the broker's \`streams\``;
+}
+
+/** The streams to read for these patterns, in the order of their names. Rejects if any pattern has none. */
+export async function streamsFor(
+  connection: Connection,
+  patterns: readonly TopicPattern[],
+  named?: string,
+): Promise<StreamInfo[]> {
+  const names = new Set(named === undefined ? [] : [named]);
+  for (const { filter } of named === undefined ? patterns : []) {
+    const found = await streamNames(connection, filter);
+    if (found.length === 0) throw new Error(noStream(filter));
+    for (const name of found) names.add(name);
+  }
+  return Promise.all(
+    [...names].sort().map(async (name) => {
+      const info = await orMissing(connection.manager.streams.info(name));
+      if (!info) throw new Error(`there is no stream ${name}`);
+      return info;
+    }),
+  );
+}
+
+/** A recreated stream reuses its sequence numbers, so its time of creation is part of every position. */
+export function positionPrefix({ config, created }: StreamInfo): string {
+  return `${config.name}:${Date.parse(created).toString(36)}:`;
+}

@@ -1,0 +1,33 @@
+import type { Wire } from '../../router/protocol.js';
+import { hexEscaping, type TopicSyntax } from '../../router/topics/syntax.js';
+
+/** The server drops a client whose protocol line passes 4,096 bytes, and the reply subject needs room too. */
+const LONGEST_SUBJECT = 2048;
+
+// The client checks none of this: a space moves the subject, and a line break injects a command.
+export const NATS_TOPICS: TopicSyntax = {
+  separator: '.',
+  one: '*',
+  rest: '>',
+  restMatchesNone: false,
+  ...hexEscaping(/[.*>%\s\p{Cc}]|^\$/gu, '%'),
+  problem(topic) {
+    if (/[*>\s\p{Cc}]/u.test(topic)) return 'has a space, a control character or a misplaced wildcard';
+    if (/^\.|\.\.|\.$|^$/.test(topic)) return 'has an empty level';
+    return Buffer.byteLength(topic) > LONGEST_SUBJECT ? `is longer than ${LONGEST_SUBJECT} bytes` : undefined;
+  },
+  isReserved: (topic) => /^(?:\$|_INBOX\b)/.test(topic),
+};
+
+// Older servers find their own headers by a plain search through the whole block, values included.
+const STEERS_SERVER = /Nats-(?:Rollup|Expected)/;
+
+export const NATS_WIRE: Wire = {
+  topics: NATS_TOPICS,
+  keyed: false,
+  textHeaders: {
+    allowsName: (name) => /^[!-9;-~]+$/.test(name) && !STEERS_SERVER.test(name),
+    allowsValue: (value) => !/\p{Cc}|^\s|\s$/u.test(value) && !STEERS_SERVER.test(value),
+  },
+  isControlHeader: (name) => /^(?:nats|nmqtt)-/i.test(name),
+};

@@ -1,0 +1,214 @@
+import { createInbox, type Msg } from 'nats';
+import { errorText } from '../../router/error-text.js';
+import { EventFault } from '../../router/event-fault.js';
+import { EMPTY } from '../../router/event.js';
+import type { OutgoingEvent, WriteRequest, WriteResult, Writer } from '../../router/gateway.js';
+import { quote } from '../../router/printable.js';
+import { TIMEOUT_MS, describeNatsError, type Connection } from './connection.js';
+import { asClientHeaders, encodeHeaders } from './headers.js';
+import { noStream, streamNames } from './streams.js';
+
+const WATCH_MS = 1000;
+const MOST_LOOKUPS = 100;
+/** The stream's limit on a message, and the server's on its headers. */
+const TOO_LARGE = new Set([10054, 10097]);
+
+export interface WriterHost {
+  readonly jetstream: boolean;
+  /** Throws while there is none. */
+  connection(): Connection;
+  declare(): Promise<void>;
+}
+
+interface Reply {
+  readonly stream?: unknown;
+  readonly seq?: unknown;
+  readonly duplicate?: boolean;
+  readonly error?: { readonly err_code?: number; readonly description?: string };
+}
+
+/**
+ * Publishes with a reply inbox of its own, and one watchdog for all writes. The client's `js.publish` builds errors and
+ * a timer for each, which halves the rate, and takes any responder's `{}` for a confirmation.
+ */
+export class NatsWriter implements Writer {
+  readonly #host: WriterHost;
+  readonly #request: WriteRequest;
+  /** By token. Tokens never repeat, so a late reply cannot confirm another write. */
+  readonly #pending = new Map<number, OutgoingEvent>();
+  readonly #inbox = `${createInbox()}.`;
+  #attached: { readonly connection: Connection; readonly detach: () => void } | undefined;
+  #nextToken = 0;
+  #highestAnswered = -1;
+  /** Infinity stands for "since the last tick", which spares each reply a look at the clock. */
+  #answeredAt = 0;
+  /** `#nextToken` at each recent tick of the watchdog, oldest first. */
+  #marks: number[] = [];
+  #watchdog: NodeJS.Timeout | undefined;
+
+  constructor(host: WriterHost, request: WriteRequest) {
+    this.#host = host;
+    this.#request = request;
+  }
+
+  async check(): Promise<void> {
+    const connection = this.#host.connection();
+    const { filter } = this.#request.pattern;
+    if (!this.#host.jetstream || (await streamNames(connection, filter)).length > 0) return;
+    await this.#host.declare();
+    if (!(await this.hasTopics())) throw new Error(noStream(filter));
+  }
+
+  hasTopics(): Promise<boolean> {
+    return this.#isStored(this.#request.pattern.filter).then((stored) => stored === true);
+  }
+
+  write(events: readonly OutgoingEvent[]): void {
+    if (this.#pending.size === 0) this.#answeredAt = performance.now();
+    const first = this.#nextToken;
+    for (const event of events) {
+      const token = this.#nextToken++;
+      this.#pending.set(token, event);
+      const failure = this.#publish(event, token);
+      if (failure) queueMicrotask(() => this.#finish(token, failure));
+    }
+    this.#watchdog ??= setInterval(() => this.#watch(), WATCH_MS);
+    if (!this.#host.jetstream) void this.#confirmByFlush(first, this.#nextToken);
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.#watchdog);
+    this.#attached?.detach();
+    this.#pending.clear();
+    return Promise.resolve();
+  }
+
+  #publish(event: OutgoingEvent, token: number): WriteResult | undefined {
+    try {
+      const connection = this.#attached?.connection ?? this.#attach();
+      const payload = event.payload ?? EMPTY;
+      const headers = encodeHeaders(event);
+      const size = payload.length + (headers?.length ?? 0);
+      if (size > connection.maxPayload) {
+        return new EventFault(
+          'too-large',
+          `the event has ${payload.length} bytes, ${size} with its headers, and the server's max_payload is ${connection.maxPayload}`,
+        );
+      }
+      const reply = this.#host.jetstream ? this.#inbox + token : '';
+      connection.client.publish(event.topic, payload, { reply, headers: headers && asClientHeaders(headers) });
+      return undefined;
+    } catch (error) {
+      return { cause: describeNatsError(error) };
+    }
+  }
+
+  #attach(): Connection {
+    const connection = this.#host.connection();
+    const failAll = (cause: Error): void => {
+      this.#attached?.detach();
+      this.#attached = undefined;
+      for (const token of [...this.#pending.keys()]) this.#finish(token, { cause: errorText(cause) });
+    };
+    const replies = connection.client.subscribe(`${this.#inbox}*`, {
+      callback: (error, reply) => (error ? failAll(error) : this.#onReply(reply)),
+    });
+    const unwatch = connection.watch({ closed: failAll, denied: (subject) => this.#onDenied(subject) });
+    this.#attached = { connection, detach: () => (unwatch(), replies.unsubscribe()) };
+    return connection;
+  }
+
+  #onReply(reply: Msg): void {
+    const token = Number(reply.subject.slice(this.#inbox.length));
+    const event = this.#pending.get(token);
+    const result = event && resultOf(reply, event);
+    if (!result) return;
+    this.#highestAnswered = Math.max(this.#highestAnswered, token);
+    this.#answeredAt = Infinity;
+    this.#finish(token, result);
+  }
+
+  #onDenied(subject: string): void {
+    for (const [token, { topic }] of [...this.#pending]) {
+      if (topic === subject)
+        this.#finish(token, { cause: `the login may not publish to ${quote(subject)}`, topic: 'refused' });
+    }
+  }
+
+  /** Core NATS confirms nothing. A ping that comes back shows that the server has at least seen the writes. */
+  async #confirmByFlush(from: number, to: number): Promise<void> {
+    await this.#attached?.connection.client.flush().then(
+      // A denial comes before the pong, and reaches us a little after it.
+      () =>
+        setImmediate(() => Array.from({ length: to - from }, (_, index) => this.#finish(from + index, 'confirmed'))),
+      () => undefined,
+    );
+  }
+
+  #finish(token: number, result: WriteResult): void {
+    const event = this.#pending.get(token);
+    if (event && this.#pending.delete(token)) this.#request.onResult(event, result);
+  }
+
+  /** A write is overdue if it is old and either later ones were answered or none are. A slow link is neither. */
+  #watch(): void {
+    const now = performance.now();
+    this.#answeredAt = Math.min(this.#answeredAt, now);
+    const old = this.#marks.push(this.#nextToken) > TIMEOUT_MS / WATCH_MS ? (this.#marks.shift() as number) : 0;
+    const limit = now - this.#answeredAt >= TIMEOUT_MS ? old : Math.min(old, this.#highestAnswered);
+    const overdue = [...this.#pending].filter(([token]) => token < limit);
+    for (const [token] of overdue) this.#pending.delete(token);
+    if (overdue.length > 0) void this.#explain(overdue.map(([, event]) => event));
+    if (this.#pending.size > 0) return;
+    clearInterval(this.#watchdog);
+    this.#watchdog = undefined;
+    this.#marks = [];
+  }
+
+  /** With a plain subscriber on a subject that no stream stores, the server says nothing in place of "no responders". */
+  async #explain(overdue: OutgoingEvent[]): Promise<void> {
+    const topics = [...new Set(overdue.map(({ topic }) => topic))].slice(0, MOST_LOOKUPS);
+    const stored = await Promise.all(topics.map((topic) => this.#isStored(topic)));
+    for (const event of overdue) {
+      const missing = stored[topics.indexOf(event.topic)] === false;
+      this.#request.onResult(
+        event,
+        missing
+          ? { cause: noStream(event.topic), topic: 'missing' }
+          : { cause: 'the server did not confirm a write in time' },
+      );
+    }
+  }
+
+  /** Undefined if that cannot be found out. */
+  async #isStored(filter: string): Promise<boolean | undefined> {
+    try {
+      return this.#host.jetstream ? (await streamNames(this.#host.connection(), filter)).length > 0 : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+/** Undefined for a reply that is not the stream's, such as from a service that listens on the same subject. */
+function resultOf(message: Msg, event: OutgoingEvent): WriteResult | undefined {
+  let reply: Reply | null;
+  try {
+    if (message.data.length === 0)
+      return message.headers?.code === 503 ? { cause: noStream(event.topic), topic: 'missing' } : undefined;
+    reply = JSON.parse(message.string()) as Reply | null;
+  } catch {
+    return undefined;
+  }
+  const { err_code: code, description = '' } = reply?.error ?? {};
+  if (code === undefined) {
+    if (typeof reply?.stream !== 'string' || !(Number(reply.seq) > 0)) return undefined;
+    return reply.duplicate ? 'duplicate' : 'confirmed';
+  }
+  if (!TOO_LARGE.has(code) && !/too? large/.test(description))
+    return { cause: `the stream refused a write: ${description}` };
+  return new EventFault(
+    'too-large',
+    `the event has ${event.payload?.length ?? 0} bytes, and the stream refused it: ${description}`,
+  );
+}
