@@ -1,0 +1,38 @@
+// The package's public API. Everything else in it is internal.
+import { PROTOCOLS } from '../gateways/index.js';
+import type { Log } from '../router/log.js';
+import { readTable } from '../router/table/load.js';
+import type { Table as CompiledTable } from '../router/table/table.js';
+import { createLog } from './logger.js';
+import { launch, type Router, type RouterOptions } from './router.js';
+
+export type { Fields as LogFields, Log } from '../router/log.js';
+export { TableError, type Problem } from '../router/table/problems.js';
+export type { Router } from './router.js';
+
+/** A route table that has been checked. */
+export type Table = Pick<CompiledTable, 'file' | 'name' | 'warnings'>;
+
+export interface LoadOptions {
+  /** For `${VAR}` in the table. The default is `process.env`. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
+}
+
+export interface StartOptions extends LoadOptions, RouterOptions {
+  /** The default writes to stderr. */
+  readonly log?: Log;
+}
+
+/** Reads and checks a table without touching a broker. Throws a `TableError` that lists every problem. */
+export function loadTable(file: string, { env = process.env }: LoadOptions = {}): Table {
+  return readTable(file, PROTOCOLS, env);
+}
+
+/** Runs a table: a file, or the result of `loadTable`. Resolves at once, and waits for brokers in the background. */
+export async function startRouter(table: string | Table, options: StartOptions = {}): Promise<Router> {
+  return launch(
+    (typeof table === 'string' ? loadTable(table, options) : table) as CompiledTable,
+    options,
+    options.log ?? createLog({}),
+  );
+}

@@ -1,0 +1,117 @@
+import { createReadStream, statSync } from 'node:fs';
+import { errorText } from '../../router/error-text.js';
+import { EventFault } from '../../router/event-fault.js';
+import type { Header } from '../../router/event.js';
+import { LIMITS } from '../../router/limits.js';
+import { plural, printable, quote } from '../../router/printable.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { withGateway } from '../gateway.js';
+import { readLines, type Line } from '../lines.js';
+import { print, printJson, say } from '../output.js';
+import { Publisher, failureOf } from '../publisher.js';
+import { brokerNamed, followDev, loadTable } from '../table.js';
+import { UsageError } from '../usage-error.js';
+import type { CommonOptions } from '../usage/define.js';
+
+interface Options extends CommonOptions {
+  readonly file?: string;
+  readonly lines?: boolean;
+  readonly key?: string;
+  readonly header?: readonly string[];
+  readonly retain?: boolean;
+}
+
+const MOST_REPORTED = 20;
+
+export default async function publish(
+  options: Options,
+  brokerName: string,
+  topic: string,
+  payload?: string,
+): Promise<void> {
+  const broker = brokerNamed(followDev(loadTable(options)), brokerName);
+  const { topics } = broker.protocol.wire;
+  const problem = topics.problem(topic);
+  if (problem) throw new UsageError(`the topic ${quote(topic)} ${problem}`);
+  if (options.retain && !('retain' in broker.protocol.schemas.to.shape))
+    throw new UsageError(`--retain is for MQTT, and "${brokerName}" is ${broker.protocol.type}`);
+  const envelope = { topic, key: options.key ?? null, headers: (options.header ?? []).map(parseHeader) };
+  const batches = inputOf(options, payload);
+
+  const tally = { published: 0, failed: 0 };
+  await withGateway(broker, async (gateway) => {
+    await gateway.declare().catch((error: unknown) => say(`warning: ${errorText(error)}`));
+    const publisher = new Publisher(broker, gateway, TopicPattern.ofFilter(topic, topics), {
+      retain: String(options.retain ?? false),
+    });
+    try {
+      await sendAll(
+        batches,
+        (lines) => publisher.send(lines.map(({ bytes }) => ({ ...envelope, payload: bytes }))),
+        tally,
+      );
+    } catch (error) {
+      throw tally.published > 0
+        ? new Error(`${errorText(error)}. Before that, ${plural(tally.published, 'event')} had been published`)
+        : error;
+    } finally {
+      await publisher.close();
+    }
+    if (publisher.headersDropped > 0)
+      say('warning: the broker speaks MQTT 3.1.1, which has no headers, so they were left out');
+  });
+
+  if (tally.failed > 0) process.exitCode = 1;
+  if (options.json) return printJson({ broker: brokerName, topic, ...tally });
+  await print(
+    `Published ${plural(tally.published, 'event')} to ${brokerName} ${printable(topic)}${tally.failed > 0 ? `, and ${tally.failed} failed` : ''}.`,
+  );
+}
+
+/** A bad event is reported and the rest go on. A broker that takes none ends the run. */
+async function sendAll(
+  batches: AsyncIterable<Line[]> | Line[][],
+  send: (lines: Line[]) => ReturnType<Publisher['send']>,
+  tally: { published: number; failed: number },
+): Promise<void> {
+  for await (const lines of batches) {
+    let fatal: string | undefined;
+    for (const [index, result] of (await send(lines)).entries()) {
+      const failure = failureOf(result);
+      const message = `${lines[index]?.number ? `line ${lines[index].number}: ` : ''}${failure}`;
+      if (failure === undefined) tally.published++;
+      else if (!(result instanceof EventFault)) fatal ??= message;
+      else if (++tally.failed <= MOST_REPORTED) say(`meshyard: ${message}`);
+    }
+    if (fatal !== undefined) throw new Error(fatal);
+  }
+}
+
+function parseHeader(text: string): Header {
+  const [, name, value] = /^([^=:]+)(?:=|: ?)(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new UsageError('--header takes a name and a value, such as content-type=text/plain');
+  return [name, value ?? ''];
+}
+
+function inputOf({ file, lines }: Options, payload: string | undefined): AsyncIterable<Line[]> | Line[][] {
+  if (payload !== undefined && file !== undefined) throw new UsageError('give either a payload or --file');
+  if (payload !== undefined) return [[{ number: 0, bytes: Buffer.from(payload) }]];
+  if (file === undefined && process.stdin.isTTY) say('Type one event on each line. Ctrl-D ends.');
+  if (file !== undefined && file !== '-' && statSync(file, { throwIfNoEntry: false })?.isDirectory() !== false)
+    throw new UsageError(`there is no file ${file}`);
+  const open = (): AsyncIterable<Buffer> =>
+    file === undefined || file === '-' ? process.stdin : createReadStream(file);
+  const split = file === undefined || lines || /\.(?:jsonl|ndjson)$/i.test(file);
+  return { [Symbol.asyncIterator]: () => (split ? readLines(open(), LIMITS.payloadBytes) : readWhole(open())) };
+}
+
+async function* readWhole(input: AsyncIterable<Buffer>): AsyncGenerator<Line[]> {
+  const chunks = [];
+  let length = 0;
+  for await (const chunk of input) {
+    if ((length += chunk.length) > LIMITS.payloadBytes)
+      throw new Error(`the file is larger than the limit of ${LIMITS.payloadBytes} bytes for a payload`);
+    chunks.push(chunk);
+  }
+  yield [{ number: 0, bytes: Buffer.concat(chunks) }];
+}

@@ -1,0 +1,22 @@
+import { createLog, type LogOptions } from '../logger.js';
+import { launch, type RouterOptions } from '../router.js';
+import { stopRequested } from '../signals.js';
+import { loadTable } from '../table.js';
+import type { CommonOptions } from '../usage/define.js';
+
+export default async function run(options: CommonOptions & RouterOptions & LogOptions): Promise<void> {
+  const stop = stopRequested();
+  const log = createLog(options);
+  const router = await launch(loadTable(options), options, log);
+  const { table, routes } = router.mesh;
+  log.info('Started', { mesh: table.name, routes: routes.length, admin: router.adminUrl });
+  router.ready().then(
+    () => log.info('Ready'),
+    () => undefined,
+  );
+
+  await stop;
+  log.info('Stopping');
+  await router.stop();
+  log.info('Stopped', { handedBack: routes.reduce((sum, { counts }) => sum + counts.handedBack, 0) });
+}

@@ -1,0 +1,62 @@
+import type { LocalBroker } from '../../router/protocol.js';
+import { shortPath } from '../../router/table/problems.js';
+import type { Route, Table } from '../../router/table/table.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { columns, shellWord, styled } from '../output.js';
+import { DEFAULT_TABLE } from '../table.js';
+
+/** What runs where, and commands to paste into another terminal. */
+export function describeDev(
+  table: Table,
+  started: ReadonlyMap<string, LocalBroker>,
+  adminUrl: string | undefined,
+): string[] {
+  const brokers = columns([...started].map(([name, { product, url }]) => [`  ${name}`, product, url]));
+  const [first] = table.routes;
+  const [watched] = first?.destinations ?? [];
+  const fromMqtt = table.routes.find(({ source }) => source.broker.protocol.type === 'mqtt');
+  const commands = [
+    watched && meshyard(table, 'tail', watched.broker.name, watched.topic.pattern.filter),
+    first && meshyard(table, 'publish', first.source.broker.name, ...sampleOf(first)),
+    fromMqtt && mosquittoPub(fromMqtt),
+    meshyard(table, 'dlq', 'list'),
+    `curl ${adminUrl}/metrics`,
+  ];
+  return [
+    '',
+    styled('bold', `The mesh "${table.name}" is running on local brokers:`),
+    ...brokers,
+    '',
+    styled('bold', 'Try these in another terminal, from this folder:'),
+    ...commands.flatMap((command) => (command ? [`  ${command}`] : [])),
+    '',
+    'Ctrl-C stops everything.',
+    '',
+  ];
+}
+
+function meshyard({ file }: Table, ...words: string[]): string {
+  const path = shortPath(file);
+  return [invocation(), ...[...words, ...(path === DEFAULT_TABLE ? [] : ['-c', path])].map(shellWord)].join(' ');
+}
+
+/** The way that this process was started, which will also work in another terminal. */
+function invocation(): string {
+  const script = process.argv[1] ?? '';
+  if (script.endsWith('.js')) return `node ${shellWord(shortPath(script))}`;
+  return script.includes('node_modules') ? 'npx meshyard' : 'meshyard';
+}
+
+function mosquittoPub(route: Route): string {
+  const { port } = new URL(route.source.broker.settings.url[0] as string);
+  const [topic, payload] = sampleOf(route);
+  return `mosquitto_pub -h 127.0.0.1 -p ${port} -q 1 -t ${shellWord(topic)} -m ${shellWord(payload)}`;
+}
+
+function sampleOf({ source, schema }: Route): [topic: string, payload: string] {
+  const { levels, syntax } = source.patterns[0] as TopicPattern;
+  const topic = levels
+    .map((level) => (level.kind === 'literal' ? level.text : `${level.name ?? 'sample'}-1`))
+    .join(syntax.separator);
+  return [topic, JSON.stringify(schema?.example ?? { hello: 'world' })];
+}

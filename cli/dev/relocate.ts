@@ -1,0 +1,33 @@
+import type { Broker, Table } from '../../router/table/table.js';
+import type { LocalUrls } from './notice.js';
+
+/** The table on local brokers, which take no login. What needs a broker that is not among them is left out. */
+export function relocate(table: Table, urls: LocalUrls): Table {
+  const brokers = new Map<string, Broker>();
+  for (const [name, url] of Object.entries(urls)) {
+    const broker = table.brokers.get(name);
+    if (broker)
+      brokers.set(name, {
+        ...broker,
+        settings: { ...withOneReplica(broker.settings), url: [url], username: undefined, password: undefined },
+      });
+  }
+  const moved = <T extends { readonly broker: Broker }>(user: T): T[] => {
+    const broker = brokers.get(user.broker.name);
+    return broker ? [{ ...user, broker }] : [];
+  };
+  const routes = table.routes.flatMap((route) => {
+    const [source] = moved(route.source);
+    const destinations = route.destinations.flatMap(moved);
+    return source && destinations.length > 0 ? [{ ...route, source, destinations }] : [];
+  });
+  const store = 'broker' in table.store ? (moved(table.store)[0] ?? table.store) : table.store;
+  return { ...table, brokers, routes, store: { ...store, replicas: 1 } };
+}
+
+/** Each local broker is a cluster of one. */
+function withOneReplica<T>(settings: T): T {
+  return JSON.parse(JSON.stringify(settings), (key, value: unknown) =>
+    key === 'replicas' && typeof value === 'number' ? 1 : key === 'min.insync.replicas' ? '1' : value,
+  ) as T;
+}

@@ -1,0 +1,61 @@
+import { randomInt, randomUUID } from 'node:crypto';
+import { NO_HEADERS } from '../../router/event.js';
+import type { Mesh } from '../../router/mesh.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { sleep } from '../../router/waiting.js';
+import { Publisher } from '../publisher.js';
+
+type Sample = [topic: string, payload: string];
+
+const CATALOGUE = [
+  { sku: 'kettle', price: 39.5 },
+  { sku: 'mug', price: 8.25 },
+  { sku: 'tea-250g', price: 6.75 },
+];
+
+function order(number: number): Sample {
+  const items = CATALOGUE.slice(randomInt(CATALOGUE.length)).map((item) => ({ ...item, quantity: randomInt(1, 4) }));
+  const event = {
+    event_id: randomUUID(),
+    order_id: `order-${1000 + number}`,
+    customer_id: `customer-${randomInt(1, 50)}`,
+    amount: items.reduce((sum, { price, quantity }) => sum + price * quantity, 0),
+    currency: 'EUR',
+    items,
+    schema_ver: 1,
+    occurred_at: new Date().toISOString(),
+  };
+  // A few are bad on purpose, early on and now and then.
+  const flaw = { 3: { amount: String(event.amount) }, 11: { customer_id: undefined } }[number % 120];
+  return ['orders', JSON.stringify({ ...event, ...flaw })];
+}
+
+function reading(number: number): Sample {
+  const device = `sensor-${randomInt(1, 9)}`;
+  const temp = (number % 10 === 2 ? randomInt(810, 990) : randomInt(180, 300)) / 10;
+  const payload = JSON.stringify({ device_id: device, temp, humidity: randomInt(30, 70) });
+  return [`devices/${device}/telemetry`, number % 300 === 7 ? payload.replace(String(temp), 'nan') : payload];
+}
+
+/** By the route of the shipped table that reads it. */
+const TRAFFIC: Record<string, { everyMs: number; make: (number: number) => Sample }> = {
+  orders: { everyMs: 500, make: order },
+  telemetry: { everyMs: 200, make: reading },
+};
+
+/** Plays a shop and a fleet of sensors against the demo's brokers, until the signal is aborted. */
+export async function playSampleTraffic(mesh: Mesh, signal: AbortSignal): Promise<void> {
+  const players = mesh.table.routes.map(async ({ name, source }) => {
+    const traffic = TRAFFIC[name];
+    const link = mesh.links.get(source.broker.name);
+    if (!traffic || !link) return;
+    const publisher = new Publisher(source.broker, link.gateway, source.patterns[0] as TopicPattern);
+    for (let number = 1; !signal.aborted; number++) {
+      const [topic, payload] = traffic.make(number);
+      await publisher.send([{ topic, payload: Buffer.from(payload), key: null, headers: NO_HEADERS }]);
+      await sleep(traffic.everyMs, signal);
+    }
+    await publisher.close();
+  });
+  await Promise.all(players);
+}

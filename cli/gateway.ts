@@ -1,0 +1,23 @@
+import { errorText } from '../router/error-text.js';
+import type { Gateway } from '../router/gateway.js';
+import type { Log } from '../router/log.js';
+import type { Broker } from '../router/table/table.js';
+
+const ignore = (): void => undefined;
+const QUIET: Log = { info: ignore, warn: ignore, error: ignore };
+
+/** For a command that needs a broker once. Unlike a router, it does not wait for one that is down. */
+export async function withGateway<T>(
+  { name, protocol, settings }: Broker,
+  use: (gateway: Gateway) => Promise<T>,
+): Promise<T> {
+  const gateway = await protocol.createGateway(settings, QUIET);
+  const session = await gateway.connect().catch((cause: unknown) => {
+    throw new Error(`broker ${name}: ${errorText(cause)}`, { cause });
+  });
+  try {
+    return await use(gateway);
+  } finally {
+    await session.close();
+  }
+}

@@ -1,0 +1,9 @@
+/**
+ * Resolves at the first request to stop. Later ones are ignored: a terminal and npm each pass on the same Ctrl-C,
+ * and every stop is bounded anyway.
+ */
+export function stopRequested(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve());
+  });
+}

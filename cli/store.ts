@@ -1,0 +1,24 @@
+import { errorText } from '../router/error-text.js';
+import type { Store } from '../router/store.js';
+import { shortPath } from '../router/table/problems.js';
+import type { Table } from '../router/table/table.js';
+
+export async function openStore(table: Table): Promise<Store> {
+  return (await import('../gateways/nats/store/jetstream-store.js')).openStore(table);
+}
+
+export function describeStore({ store }: Table): string {
+  return 'broker' in store ? `the broker ${store.broker.name}` : `the folder ${shortPath(store.dir)}`;
+}
+
+/** For a command that needs the store once. */
+export async function withStore<T>(table: Table, use: (store: Store) => Promise<T>): Promise<T> {
+  const store = await openStore(table).catch((cause: unknown) => {
+    throw new Error(`cannot reach the store in ${describeStore(table)}: ${errorText(cause)}`, { cause });
+  });
+  try {
+    return await use(store);
+  } finally {
+    await store.close();
+  }
+}

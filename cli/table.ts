@@ -1,0 +1,35 @@
+import { existsSync } from 'node:fs';
+import { PROTOCOLS } from '../gateways/index.js';
+import { suggest } from '../router/suggest.js';
+import { readTable } from '../router/table/load.js';
+import type { Broker, Table } from '../router/table/table.js';
+import { readNotice } from './dev/notice.js';
+import { relocate } from './dev/relocate.js';
+import { say } from './output.js';
+import { UsageError } from './usage-error.js';
+import type { CommonOptions } from './usage/define.js';
+
+export const DEFAULT_TABLE = 'meshyard.yaml';
+
+export function loadTable({ config }: CommonOptions): Table {
+  if (!config && !existsSync(DEFAULT_TABLE)) {
+    throw new UsageError(
+      `there is no ${DEFAULT_TABLE} here. Name a table with -c, write one with \`meshyard init\`, or try \`meshyard dev --demo\``,
+    );
+  }
+  return readTable(config || DEFAULT_TABLE, PROTOCOLS, process.env);
+}
+
+/** While `meshyard dev` runs this table, its brokers are the ones to talk to, on whatever ports they got. */
+export function followDev(table: Table): Table {
+  const urls = readNotice(table.file);
+  if (!urls) return table;
+  say('Using the local brokers of `meshyard dev`.');
+  return relocate(table, urls);
+}
+
+export function brokerNamed({ brokers }: Table, name: string): Broker {
+  const broker = brokers.get(name);
+  if (!broker) throw new UsageError(`the table has no broker "${name}". ${suggest(name, brokers.keys())}`);
+  return broker;
+}

@@ -1,0 +1,43 @@
+import { Option, type Command } from 'commander';
+import { collect, does, jsonOption, positiveInteger } from './define.js';
+
+export function addEventCommands(program: Command): void {
+  does(
+    program
+      .command('publish')
+      .description('send events to any broker of the table, and wait until it has confirmed them')
+      .argument('<broker>', "the broker's name in the table")
+      .argument('<topic>', 'the topic, with no wildcards')
+      .argument('[payload]', 'one event; without it, each line of stdin is one')
+      .option('-f, --file <path>', "send a file's exact bytes as one event (- for stdin)")
+      .option('--lines', 'with --file: send each line as one event (the default for .jsonl and .ndjson)')
+      .option('-k, --key <key>', 'the key')
+      .option('-H, --header <name=value>', 'a header; repeat it for more', collect)
+      .option('--retain', "set MQTT's retain flag")
+      .addOption(jsonOption()),
+    () => import('../commands/publish.js'),
+    [
+      `meshyard publish edge devices/d1/telemetry '{"temp":85}'`,
+      'meshyard publish lake images --file photo.jpg --key camera-7 -H content-type=image/jpeg',
+      'meshyard publish east orders < orders.jsonl',
+    ],
+  );
+
+  does(
+    program
+      .command('tail')
+      .description('watch a topic on any broker of the table, without taking events from anyone')
+      .argument('<broker>', "the broker's name in the table")
+      .argument('<topic>', "a topic or pattern, in the broker's own syntax")
+      .addOption(
+        new Option('--start <where>', 'earliest also shows what the broker has stored')
+          .choices(['latest', 'earliest'])
+          .default('latest'),
+      )
+      .option('-n, --count <number>', 'stop after this many events', positiveInteger)
+      .option('--headers', 'show headers too')
+      .addOption(jsonOption()),
+    () => import('../commands/tail.js'),
+    ["meshyard tail west 'alerts.>'", 'meshyard tail lake telemetry.raw --start earliest --count 10 --json'],
+  );
+}

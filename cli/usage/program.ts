@@ -1,0 +1,30 @@
+import { readFileSync } from 'node:fs';
+import { Command, Option } from 'commander';
+import { packageFile } from '../package-files.js';
+import { addDeadLetterCommands } from './dead-letters.js';
+import { addEventCommands } from './events.js';
+import { addTableCommands } from './tables.js';
+
+const FOOTER = `
+Examples:
+  meshyard dev --demo       See a mesh at work, on local brokers
+  meshyard init             Start a table of your own
+  meshyard publish --help   Each command has examples
+
+Exit codes: 0 on success, 1 when the work failed, 2 for wrong usage or an invalid table.`;
+
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+  const program = new Command('meshyard')
+    .description('Routes events between NATS JetStream, MQTT and Kafka, as one YAML table says.')
+    .version(version)
+    .addOption(new Option('-c, --config <file>', 'the route table (default: meshyard.yaml)').env('MESHYARD_CONFIG'))
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('Add --help for usage and examples.')
+    .addHelpText('after', FOOTER)
+    .exitOverride();
+  addTableCommands(program);
+  addEventCommands(program);
+  addDeadLetterCommands(program);
+  return program;
+}

@@ -1,0 +1,59 @@
+import { Option, type Command } from 'commander';
+import { collect, does, jsonOption } from './define.js';
+
+function withRunOptions(command: Command): Command {
+  return command
+    .addOption(new Option('--only <name...>', 'run only these routes').argParser(collect))
+    .option('--listen <host:port>', 'the admin port, in place of admin.listen')
+    .addOption(
+      new Option('--log-level <level>', 'the least that is logged')
+        .choices(['info', 'warn', 'error'])
+        .default('info')
+        .env('MESHYARD_LOG_LEVEL'),
+    )
+    .addOption(
+      new Option('--log-format <format>', 'default: text on a terminal, else json')
+        .choices(['json', 'text'])
+        .env('MESHYARD_LOG_FORMAT'),
+    );
+}
+
+export function addTableCommands(program: Command): void {
+  does(
+    withRunOptions(program.command('run').description('run the table, until SIGTERM or Ctrl-C')),
+    () => import('../commands/run.js'),
+    ['meshyard run -c mesh.yaml', 'meshyard run --only orders telemetry --listen 0.0.0.0:9464'],
+  );
+
+  does(
+    withRunOptions(
+      program.command('dev').description('start throwaway local brokers for the table, and run it'),
+    ).option('--demo', 'run the shipped table, with sample traffic'),
+    () => import('../commands/dev.js'),
+    ['meshyard dev', 'meshyard dev --demo'],
+  );
+
+  does(
+    program
+      .command('init')
+      .description('write a starter table and schema')
+      .argument('[folder]', 'where to write them (default: here)')
+      .addOption(jsonOption()),
+    () => import('../commands/init.js'),
+    ['meshyard init', 'meshyard init my-mesh'],
+  );
+
+  does(
+    program
+      .command('check')
+      .description("validate the table, and print each destination's guarantee")
+      .option('--live', 'also ask the brokers for settings that lose events')
+      .addOption(jsonOption()),
+    () => import('../commands/check.js'),
+    [
+      'meshyard check',
+      'meshyard check --live -c production.yaml',
+      "meshyard check --json | jq '.routes[].destinations[].guarantee'",
+    ],
+  );
+}

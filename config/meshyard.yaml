@@ -1,0 +1,63 @@
+# yaml-language-server: $schema=table.schema.json
+# The demo: orders from one NATS site to another, and device readings from MQTT to Kafka.
+version: 1
+name: retail
+
+brokers:
+  edge:
+    type: mqtt
+    url: ${MQTT_URL:-mqtt://127.0.0.1:1883}
+  east:
+    type: nats
+    url: ${EAST_URL:-nats://127.0.0.1:4222}
+    streams:
+      ORDERS: { subjects: [orders] }
+  west:
+    type: nats
+    url: ${WEST_URL:-nats://127.0.0.1:4223}
+    streams:
+      SHOP: { subjects: ['analytics.>', 'inventory.>', 'alerts.>'] }
+  lake:
+    type: kafka
+    url: ${KAFKA_URL:-127.0.0.1:9092}
+    topics:
+      telemetry.raw: { partitions: 6 }
+
+store: { broker: west }
+
+schemas:
+  order: { file: schemas/order-created.json }
+  reading: { file: schemas/reading.json }
+
+routes:
+  orders:
+    from: { broker: east, topic: orders }
+    schema: order
+    id: payload.event_id
+    key: payload.order_id
+    require: effectively-once
+    to:
+      analytics:
+        broker: west
+        topic: analytics.orders
+        headers: { X-Event-Type: "'OrderCreated'" }
+      inventory:
+        broker: west
+        topic: inventory.orders
+        when: size(payload.items) > 0
+        headers: { X-Event-Type: "'OrderCreated'" }
+        transform:
+          order_id: payload.order_id
+          amount: payload.amount
+          items: payload.items
+
+  telemetry:
+    from: { broker: edge, topic: 'devices/{device}/telemetry' }
+    schema: reading
+    key: params.device
+    to:
+      archive: { broker: lake, topic: telemetry.raw }
+      alerts:
+        broker: west
+        topic: alerts.{params.device}
+        when: payload.temp > 80

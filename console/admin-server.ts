@@ -1,0 +1,89 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { errorCode, errorText } from '../router/error-text.js';
+import type { Mesh } from '../router/mesh.js';
+import { createRegistry } from '../router/metrics/registry.js';
+import { formatAddress, type Address } from '../router/table/scalars.js';
+
+interface Answer {
+  readonly status: number;
+  readonly type: string;
+  readonly body: string;
+}
+
+type Handler = (query: URLSearchParams) => Answer | Promise<Answer>;
+
+const json = (status: number, body: object): Answer => ({
+  status,
+  type: 'application/json',
+  body: `${JSON.stringify(body)}\n`,
+});
+
+function handlersFor(mesh: Mesh): Map<string, Handler> {
+  const registry = createRegistry(mesh);
+  return new Map<string, Handler>([
+    ['/healthz', () => json(200, { alive: true })],
+    ['/readyz', (query) => readiness(mesh, query.get('scope') ?? 'all')],
+    ['/metrics', async () => ({ status: 200, type: registry.contentType, body: await registry.metrics() })],
+  ]);
+}
+
+function readiness(mesh: Mesh, scope: string): Answer {
+  if (scope !== 'all' && scope !== 'process') return json(400, { error: 'scope is "all" or "process"' });
+  const reasons = mesh.problems(scope);
+  return json(reasons.length === 0 ? 200 : 503, { ready: reasons.length === 0, reasons });
+}
+
+/** The admin port. It is opened before the mesh starts, so that a busy port is found before any event is taken. */
+export class AdminServer {
+  readonly #server = createServer((request, response) => {
+    void this.#answer(request)
+      .catch((error: unknown) => json(500, { error: errorText(error) }))
+      .then(({ status, type, body }) =>
+        response
+          .writeHead(status, { 'content-type': type, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
+          .end(body),
+      );
+  });
+  #handlers: Map<string, Handler> | undefined;
+
+  static async listen(address: Address): Promise<AdminServer> {
+    const admin = new AdminServer();
+    try {
+      await once(admin.#server.listen(address), 'listening');
+      return admin;
+    } catch (cause) {
+      const why = errorCode(cause) === 'EADDRINUSE' ? 'the port is in use' : errorText(cause);
+      throw new Error(
+        `cannot open the admin port at ${formatAddress(address)}: ${why}. Choose another with --listen or admin.listen`,
+        { cause },
+      );
+    }
+  }
+
+  get url(): string {
+    const { address, port } = this.#server.address() as AddressInfo;
+    return `http://${formatAddress({ host: address, port })}`;
+  }
+
+  serve(mesh: Mesh): void {
+    this.#handlers = handlersFor(mesh);
+  }
+
+  async close(): Promise<void> {
+    const closed = once(this.#server.close(), 'close');
+    this.#server.closeAllConnections();
+    await closed;
+  }
+
+  async #answer({ method, url = '' }: IncomingMessage): Promise<Answer> {
+    if (!this.#handlers) return json(503, { ready: false, reasons: ['the router is starting'] });
+    const [path = '', query] = url.split('?', 2);
+    const handler = this.#handlers.get(path);
+    if (!handler) return json(404, { error: 'not found', paths: [...this.#handlers.keys()] });
+    return method === 'GET' || method === 'HEAD'
+      ? handler(new URLSearchParams(query))
+      : json(405, { error: 'only GET is allowed' });
+  }
+}
