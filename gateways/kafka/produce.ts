@@ -1,12 +1,28 @@
+import { sleep } from '../../router/waiting.js';
 import { byTopic, type TopicPartition } from './cluster.js';
-import { Encoder } from './kafkajs.js';
+import { Encoder, errorType } from './kafkajs.js';
 import type { Node } from './node.js';
+import type { Producer } from './records/encode.js';
 
 const PRODUCE = { apiKey: 0, apiVersion: 7, apiName: 'Produce' };
 const ALL_REPLICAS = -1;
 const BROKER_TIMEOUT_MS = 8000;
 /** A large request gets time to cross a link as slow as this. */
 const SLOWEST_BYTES_PER_MS = 200;
+
+/** A broker that has just started first has to fetch a block of ids, and says that it is loading. */
+export async function newProducer(node: Node, tries = 20): Promise<Producer> {
+  try {
+    const { producerId, producerEpoch } = await node.call((broker) =>
+      broker.initProducerId({ transactionTimeout: 60_000 }),
+    );
+    return { id: BigInt(producerId), epoch: producerEpoch };
+  } catch (error) {
+    if (tries <= 1 || errorType(error) !== 'GROUP_LOAD_IN_PROGRESS') throw error;
+    await sleep(50);
+    return newProducer(node, tries - 1);
+  }
+}
 
 /** Sends one batch to each partition, and resolves with each one's error code. */
 export async function produce<T extends TopicPartition & { readonly batch: Buffer }>(

@@ -6,7 +6,7 @@ import type { TopicInfo } from './metadata.js';
 import type { Node } from './node.js';
 import { PartitionQueue, unavailable } from './partition-queue.js';
 import { partitionOf } from './partitioner.js';
-import { produce } from './produce.js';
+import { newProducer, produce } from './produce.js';
 import type { Producer } from './records/encode.js';
 import { CODECS, type KafkaTo } from './settings.js';
 
@@ -153,11 +153,7 @@ export class KafkaWriter implements Writer {
   async #producerFor(queue: PartitionQueue, node: Node): Promise<Producer> {
     const current = await this.#producer?.catch(() => undefined);
     if (current && current !== queue.spent) return current;
-    const asked = node.call((broker) => broker.initProducerId({ transactionTimeout: 60_000 }));
-    return (this.#producer = asked.then(({ producerId, producerEpoch }) => ({
-      id: BigInt(producerId),
-      epoch: producerEpoch,
-    })));
+    return (this.#producer = newProducer(node));
   }
 
   /** Whatever waits behind a failed write fails with it, or it would overtake. */

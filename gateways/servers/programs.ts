@@ -18,9 +18,17 @@ export function cacheFolder(): string {
   return process.env.MESHYARD_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'meshyard');
 }
 
+const filling = new Map<string, Promise<string>>();
+
 /** A folder of the cache, filled on first need. It appears whole or not at all, also when two processes race. */
-export async function cached(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
+export function cached(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
   const folder = join(cacheFolder(), name);
+  const filled = filling.get(folder) ?? fillOnce(folder, fill).finally(() => filling.delete(folder));
+  filling.set(folder, filled);
+  return filled;
+}
+
+async function fillOnce(folder: string, fill: (folder: string) => Promise<void>): Promise<string> {
   if (existsSync(folder)) return folder;
   mkdirSync(cacheFolder(), { recursive: true });
   const draft = mkdtempSync(`${folder}.part-`);

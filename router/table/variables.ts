@@ -23,9 +23,10 @@ export function substitute(
 }
 
 /** Puts the names of secret-looking variables back where a message would show their values. */
-export function hideSecrets(message: string, file: string, env: EnvironmentVariables): string {
+export function secretHider(file: string, env: EnvironmentVariables): (message: string) => string {
   const secrets = Object.entries(env).filter(
     ([name, value]) => value && /pass|secret|token|key|cred/i.test(name) && file.includes(`\${${name}`),
   );
-  return secrets.reduce((text, [name, value]) => text.replaceAll(value as string, () => `\${${name}}`), message);
+  return (message) =>
+    secrets.reduce((text, [name, value]) => text.replaceAll(value as string, () => `\${${name}}`), message);
 }

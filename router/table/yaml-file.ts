@@ -1,6 +1,4 @@
 import {
-  CST,
-  Lexer,
   LineCounter,
   isAlias,
   isMap,
@@ -17,7 +15,8 @@ import type { Step } from '../formats/field-path.js';
 import { LIMITS } from '../limits.js';
 import { UnreadableFile, readTextFile } from '../text-file.js';
 import { TableError, joinPath, type Position, type Problem } from './problems.js';
-import { hideSecrets, substitute, type EnvironmentVariables } from './variables.js';
+import { secretHider, substitute, type EnvironmentVariables } from './variables.js';
+import { TOO_DEEP, TOO_MANY_VALUES, findExcess } from './yaml-limits.js';
 
 /** Where a value was written. Maps list their keys in the order of the file. */
 interface Place {
@@ -50,6 +49,8 @@ export class YamlFile {
   readonly #anchors = new Map<string, Node>();
   readonly #targets = new Map<Node, Node | undefined>();
   readonly #root: Place;
+  readonly #reported = new Set<string>();
+  readonly #hideSecrets: (message: string) => string;
   #values = 0;
   #aliases = 0;
 
@@ -58,6 +59,7 @@ export class YamlFile {
     this.file = file;
     this.#env = env;
     this.#text = readOrRefuse(file);
+    this.#hideSecrets = secretHider(this.#text, env);
     const { contents } = this.#parse();
     this.#root = { key: undefined, value: contents ?? undefined, children: new Map() };
     this.value = this.#convert(contents, [], this.#root);
@@ -66,9 +68,9 @@ export class YamlFile {
   /** Only the first problem with a value is kept, since later ones follow from it. */
   report(path: readonly Step[], message: string, spot: Spot = 0): void {
     const problem = this.describe(path, message, spot);
-    const same = (other: Problem): boolean =>
-      other.path === problem.path && (other.message === message || isScalar(this.#place(path).value));
-    if (!this.problems.some(same)) this.problems.push(problem);
+    const identity = isScalar(this.#place(path).value) ? problem.path : `${problem.path} ${message}`;
+    if (!this.#reported.has(identity)) this.problems.push(problem);
+    this.#reported.add(identity);
   }
 
   describe(path: readonly Step[], message: string, spot: Spot = 0): Problem {
@@ -78,7 +80,7 @@ export class YamlFile {
       file: this.file,
       ...this.#position(node, spot === 'key' ? 0 : spot),
       path: joinPath(path),
-      message: hideSecrets(message, this.#text, this.#env),
+      message: this.#hideSecrets(message),
     };
   }
 
@@ -108,7 +110,8 @@ export class YamlFile {
   }
 
   #parse(): Document {
-    refuseRunawayNesting(this.file, this.#text);
+    const excess = findExcess(this.#text);
+    if (excess) throw new TableError([{ file: this.file, column: 1, path: '', ...excess }]);
     // The library's own check for repeated keys takes quadratic time, and its pretty errors would quote secrets.
     const document = parseDocument(this.#text, {
       schema: 'failsafe',
@@ -133,6 +136,7 @@ export class YamlFile {
     if (isMap(node)) return this.#convertMap(node.items, path, place);
     const text = isScalar(node) && typeof node.value === 'string' ? node.value : '';
     return substitute(text, this.#env, (message, offset) => {
+      this.#reported.add(joinPath(path));
       this.problems.push({ file: this.file, ...this.#position(node, offset), path: joinPath(path), message });
     });
   }
@@ -188,9 +192,8 @@ export class YamlFile {
 
   /** Resolves an alias, and keeps count so that aliases of aliases cannot blow up. */
   #follow(node: unknown, path: Step[]): Node | undefined {
-    if (++this.#values > LIMITS.tableValues)
-      this.#refuse(node, [], `with its aliases expanded, the file has more than ${LIMITS.tableValues} values.`);
-    if (path.length > LIMITS.tableDepth) this.#refuse(node, [], tooDeep());
+    if (++this.#values > LIMITS.tableValues) this.#refuse(node, [], TOO_MANY_VALUES);
+    if (path.length > LIMITS.tableDepth) this.#refuse(node, [], TOO_DEEP);
     if (!isAlias(node)) {
       if (isNode(node) && node.anchor && !this.#targets.has(node)) {
         this.#anchors.set(node.anchor, node);
@@ -226,30 +229,12 @@ function describeBadKey(name: string | undefined): string {
     : `the key "${name}" is there twice. Remove or rename one.`;
 }
 
-function tooDeep(): string {
-  return `the file nests deeper than the limit of ${LIMITS.tableDepth} levels.`;
-}
-
 function readOrRefuse(file: string): string {
   try {
     return readTextFile(file);
   } catch (error) {
     if (!(error instanceof UnreadableFile)) throw error;
     throw new TableError([{ file, line: error.line, column: 1, path: '', message: `${error.message}.` }]);
-  }
-}
-
-/** The parser recurses, and takes long to overflow its stack on a file made of brackets. */
-function refuseRunawayNesting(file: string, text: string): void {
-  if (text.split(/[[{]/, LIMITS.tableDepth + 2).length <= LIMITS.tableDepth + 1) return;
-  let depth = 0;
-  let line = 1;
-  for (const token of new Lexer().lex(text)) {
-    const type = CST.tokenType(token);
-    if (type === 'flow-map-end' || type === 'flow-seq-end') depth--;
-    else if (type === 'flow-map-start' || type === 'flow-seq-start') depth++;
-    else if (token.includes('\n')) line += token.split('\n').length - 1;
-    if (depth > LIMITS.tableDepth) throw new TableError([{ file, line, column: 1, path: '', message: tooDeep() }]);
   }
 }
 

@@ -1,0 +1,136 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { kafkaRuntime } from '../../gateways/kafka/server.js';
+import { numbered, test } from '../kit/lab.js';
+import { run } from '../kit/processes.js';
+import { faultLasts } from '../kit/until.js';
+
+const PASSWORD = 's3cret/pw';
+const APP = { username: 'app', password: 'app' };
+
+const natsUsers = (password, more = '') =>
+  `authorization { users: [{ user: app, password: app }, { user: router, password: "${password}" ${more} }] }`;
+
+async function mosquittoUsers(lab, password) {
+  const file = join(lab.folder(), 'passwords');
+  writeFileSync(file, `app:app\nrouter:${password}\n`);
+  await run('mosquitto_passwd', ['-U', file]);
+  return `allow_anonymous false\npassword_file ${file}`;
+}
+
+async function expectNoSecret(router, mesh) {
+  const outputs = [router.process.stderr, await router.reasons(), (await router.get('/metrics')).text];
+  const { stdout, stderr } = await mesh.cli(['check', '--live']);
+  expect([...outputs, stdout, stderr].join()).not.toMatch(/s3cret/);
+}
+
+test.for(['nats', 'mqtt', 'mqtt-3.1.1'])(
+  '%s: waits out a refused login, and never prints the password',
+  async (kind, { lab }) => {
+    const users = (password) => (kind === 'nats' ? natsUsers(password) : mosquittoUsers(lab, password));
+    const server = await lab.server(kind.slice(0, 4), await users('other'));
+    const site = await lab.site(kind, {
+      server,
+      login: APP,
+      settings: { url: `router:${encodeURIComponent(PASSWORD)}@127.0.0.1:${server.port}` },
+    });
+    const { mesh, send } = await lab.bridge(site, site);
+    const router = await mesh.start({ ready: false });
+    await router.notReady(/the login was refused/);
+    await expectNoSecret(router, mesh);
+    await faultLasts(10);
+    await server.stop();
+    await server.start(await users(PASSWORD));
+    await router.ready();
+    await send(numbered(3));
+    await router.reaches('deliveries_total', 3);
+  },
+);
+
+test.for(['plain', 'scram-sha-256', 'scram-sha-512'])(
+  'kafka: logs in with %s, and waits while the login is refused',
+  async (mechanism, { lab }) => {
+    const site = await lab.site('kafka');
+    const login = (username) => ({
+      ...site,
+      broker: {
+        type: 'kafka',
+        url: `127.0.0.1:${lab.shared.ports.kafkaSasl}`,
+        mechanism,
+        username,
+        password: PASSWORD,
+      },
+    });
+    const { mesh, send, arrived } = await lab.bridge(login(site.prefix), login(site.prefix));
+    let router = await mesh.start({ ready: false });
+    await router.notReady(/the login was refused/);
+    await expectNoSecret(router, mesh);
+
+    if (mechanism === 'plain') {
+      // Its users are fixed when the broker starts.
+      await router.stop();
+      mesh.write({
+        ...mesh.table,
+        brokers: { ...mesh.table.brokers, a: login('router').broker, b: login('router').broker },
+      });
+      router = await mesh.start();
+    } else {
+      const { java, args } = await kafkaRuntime();
+      const user = [
+        '--entity-type',
+        'users',
+        '--entity-name',
+        site.prefix,
+        '--add-config',
+        `${mechanism.toUpperCase()}=[password=${PASSWORD}]`,
+      ];
+      await run(java, [
+        ...args,
+        'kafka.admin.ConfigCommand',
+        '--bootstrap-server',
+        `127.0.0.1:${site.port}`,
+        '--alter',
+        ...user,
+      ]);
+    }
+    await send(numbered(3));
+    await arrived.count(3);
+    await router.ready();
+  },
+);
+
+const FORBIDDING = {
+  nats: () => natsUsers(PASSWORD, ', permissions: { publish: { deny: ["*.forbidden"] } }'),
+  async mqtt(lab) {
+    const file = join(lab.folder(), 'acl');
+    writeFileSync(file, 'user app\ntopic #\nuser router\ntopic +/out\n');
+    return `${await mosquittoUsers(lab, PASSWORD)}\nacl_file ${file}`;
+  },
+};
+
+test.for(['nats', 'mqtt'])(
+  '%s: a forbidden topic is an outage until another shows the destination to be healthy',
+  async (kind, { lab }) => {
+    const server = await lab.server(kind, await FORBIDDING[kind](lab));
+    const far = await lab.site(kind, { server, login: APP, settings: { username: 'router', password: PASSWORD } });
+    const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, {
+      to: { topic: far.name('{payload}') },
+      route: { retry: { grace: '500ms', maxBackoff: '200ms' } },
+    });
+    const router = await mesh.start();
+    await send(['"forbidden"']);
+    await router.reaches('retries_total', 10);
+    expect([await router.metric('dead_letters_total'), await router.reasons()]).toEqual([
+      0,
+      expect.stringMatching(/forbidden/),
+    ]);
+    await send(['"out"']);
+    await arrived.count(1);
+    await router.settled(2);
+    expect(await mesh.deadLetters()).toMatchObject([
+      { reason: 'rejected', destination: 'out', attempts: expect.toSatisfy((attempts) => attempts > 10) },
+    ]);
+    await router.ready();
+  },
+);

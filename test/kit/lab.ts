@@ -1,0 +1,169 @@
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { test as base, inject } from 'vitest';
+import { spawnMosquitto, spawnNatsListener } from '../../gateways/mqtt/server.js';
+import { natsServerBinary } from '../../gateways/nats/binary.js';
+import { spawnNats } from '../../gateways/nats/server.js';
+import { findProgram } from '../../gateways/servers/programs.js';
+import { kafkaClient, mqttClient, natsClient } from './clients.js';
+import { TestMesh } from './mesh.js';
+import { testPort } from './ports.js';
+import { Proxy } from './proxy.js';
+import { until } from './until.js';
+
+const KINDS = {
+  nats: { type: 'nats', shared: 'nats', client: natsClient },
+  mqtt: { type: 'mqtt', shared: 'mosquitto', client: mqttClient, version: 5, settings: { protocol: 5 } },
+  'mqtt-3.1.1': { type: 'mqtt', shared: 'mosquitto', client: mqttClient, version: 4, settings: { protocol: '3.1.1' } },
+  'nats-mqtt': { type: 'mqtt', shared: 'natsMqtt', client: mqttClient, version: 4 },
+  kafka: { type: 'kafka', shared: 'kafka', client: kafkaClient },
+};
+
+export const uniqueName = () => `t${randomBytes(5).toString('hex')}`;
+
+/** Payloads `{"n":0}`, `{"n":1}` and so on. */
+export const numbered = (count, more = () => ({}), from = 0) =>
+  Array.from({ length: count }, (_, index) => JSON.stringify({ n: from + index, ...more(from + index) }));
+export const range = (count) => Array.from({ length: count }, (_, index) => index);
+/** The numbers in the order of their first arrival. */
+export const firstArrivals = (events) => [...new Set(events.map(({ json }) => json.n))];
+
+/** Makes what a test needs, and clears it all away afterwards. */
+class Lab {
+  shared = inject('shared');
+  cleanUps = [];
+  failureHooks = [];
+
+  defer(cleanUp) {
+    this.cleanUps.unshift(cleanUp);
+  }
+
+  onFailure(hook) {
+    this.failureHooks.push(hook);
+  }
+
+  folder() {
+    const folder = mkdtempSync(join(tmpdir(), 'meshyard-test-'));
+    this.defer(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+    return folder;
+  }
+
+  /** A broker of the test's own, for settings that the shared ones do not have. It can be stopped and started again. */
+  async server(kind, config = '') {
+    const [dir, port, binary] = [this.folder(), await testPort(), await natsServerBinary()];
+    const spawners = {
+      nats: (lines) => spawnNats({ binary, dir, port, config: lines }),
+      'nats-mqtt': (lines) => spawnNatsListener(binary, dir, port, lines),
+      mqtt: (lines) =>
+        spawnMosquitto(
+          findProgram('mosquitto'),
+          dir,
+          port,
+          `allow_anonymous true\npersistence_location ${dir}/\n${lines}`,
+        ),
+    };
+    const server = {
+      port,
+      start: async (lines = config) => (server.process = await (await spawners[kind](lines)).ready()),
+      stop: (signal) => server.process.stop(signal),
+    };
+    await server.start();
+    this.defer(() => server.stop('SIGKILL'));
+    return server;
+  }
+
+  /** A corner of a broker, with an ordinary client on it. With `link`, the router reaches it through a proxy. */
+  async site(kind, { link = false, server, settings, ...options } = {}) {
+    const { type, shared, version, client: open, settings: own } = KINDS[kind];
+    const prefix = uniqueName();
+    const port = server?.port ?? this.shared.ports[shared];
+    const client = await open({ port, prefix, version, ...options });
+    this.defer(() => client.close());
+    const proxy = link ? await this.#proxy(type, port) : undefined;
+    const name = (...levels) => [prefix, ...levels].join(client.separator);
+    return {
+      ...client,
+      kind,
+      port,
+      prefix,
+      name,
+      link: proxy,
+      broker: { type, url: `127.0.0.1:${proxy?.port ?? port}`, ...own, ...settings },
+      topic: async (level, topicOptions) => (await client.create?.(name(level), topicOptions), name(level)),
+      publish: (topic, events) =>
+        client.publish(
+          topic,
+          events.map((event) => (event?.payload === undefined ? { payload: event } : event)),
+        ),
+      watch: async (topic, stream) => {
+        const events = [];
+        this.defer(await client.watch(topic, events, stream));
+        return Object.defineProperties(events, {
+          /** Waits for this many events. */
+          count: {
+            value: (count) =>
+              until(`${count} events have arrived on ${topic}`, () => events.length >= count && [...events]),
+          },
+          /** Waits for this many different payloads. */
+          distinct: {
+            value: (count) =>
+              until(
+                `${count} different events have arrived on ${topic}`,
+                () => new Set(events.map(({ text }) => text)).size >= count && [...events],
+              ),
+          },
+        });
+      },
+    };
+  }
+
+  /** A table with these sites as its brokers, and a store of its own on the shared NATS server. */
+  mesh(sites, routes, { files, ...more } = {}) {
+    const brokers = Object.fromEntries(Object.entries(sites).map(([name, site]) => [name, site.broker]));
+    if (!more.store) brokers.store = { type: 'nats', url: `127.0.0.1:${this.shared.ports.nats}` };
+    return new TestMesh(
+      this,
+      { version: 1, name: uniqueName(), brokers, store: { broker: 'store' }, routes, ...more },
+      files,
+    );
+  }
+
+  /** One route `r` from `in` on one site to the destination `out` on another, with what arrives there. */
+  async bridge(a, b, { route, from, to, input: inputOptions, output: outputOptions, ...more } = {}) {
+    const [input, output] = [await a.topic('in', inputOptions), await b.topic('out', outputOptions)];
+    const routes = {
+      r: { from: { broker: 'a', topic: input, ...from }, to: { out: { broker: 'b', topic: output, ...to } }, ...route },
+    };
+    return {
+      mesh: this.mesh({ a, b }, routes, more),
+      input,
+      output,
+      send: (events) => a.publish(input, events),
+      arrived: await b.watch(output),
+    };
+  }
+
+  async #proxy(type, port) {
+    const openFree = async () => {
+      for (const place of this.shared.kafkaProxies) {
+        const proxy = await Proxy.open(place.target, place.port).catch(() => undefined);
+        if (proxy) return proxy;
+      }
+    };
+    const proxy =
+      type === 'kafka' ? await until("one of Kafka's proxy ports is free", openFree) : await Proxy.open(port);
+    this.defer(() => proxy.close());
+    return proxy;
+  }
+}
+
+export const test = base.extend({
+  lab: async ({ task }, use) => {
+    const lab = new Lab();
+    await use(lab);
+    if (task.result?.state === 'fail') lab.failureHooks.forEach((hook) => hook());
+    for (const cleanUp of lab.cleanUps) await cleanUp();
+  },
+});

@@ -1,0 +1,119 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { stringify } from 'yaml';
+import { meshyard } from './processes.js';
+import { until } from './until.js';
+
+/** A table on disk, and the built command to use on it. */
+export class TestMesh {
+  #lab;
+
+  constructor(lab, table, files = {}) {
+    this.#lab = lab;
+    this.dir = lab.folder();
+    this.file = join(this.dir, 'meshyard.yaml');
+    for (const [name, content] of Object.entries(files)) {
+      mkdirSync(dirname(join(this.dir, name)), { recursive: true });
+      writeFileSync(join(this.dir, name), typeof content === 'string' ? content : JSON.stringify(content));
+    }
+    this.write(table);
+  }
+
+  write(table) {
+    this.table = table;
+    writeFileSync(this.file, stringify(table, { aliasDuplicateObjects: false }));
+  }
+
+  spawn(args, options) {
+    const running = meshyard(args, { cwd: this.dir, ...options });
+    this.#lab.defer(() => running.stop('SIGKILL'));
+    return running;
+  }
+
+  cli(args, options) {
+    return this.spawn(args, options).exited;
+  }
+
+  async deadLetters() {
+    const { code, lines, stderr } = await this.cli(['dlq', 'list', '--json']);
+    if (code !== 0) throw new Error(stderr);
+    return lines.map((line) => JSON.parse(line));
+  }
+
+  /** Starts a router, and by default waits until it is ready. */
+  async start({ ready = true, args = [], env } = {}) {
+    const router = new TestRouter(this.spawn(['run', '--listen', '127.0.0.1:0', ...args], { env }));
+    this.#lab.onFailure(() => console.error(`The router's log:\n${router.process.stderr.slice(-6000)}`));
+    await until('the router has started', () => router.process.code !== undefined || router.admin);
+    if (router.process.code !== undefined) throw new Error(`the router exited: ${router.process.stderr}`);
+    if (ready) await router.ready();
+    return router;
+  }
+}
+
+class TestRouter {
+  constructor(process) {
+    this.process = process;
+  }
+
+  /** Every line has to be JSON. */
+  get logs() {
+    return this.process.stderr
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  }
+
+  get admin() {
+    return /"admin":"(.*?)"/.exec(this.process.stderr)?.[1];
+  }
+
+  async get(path) {
+    const response = await fetch(this.admin + path);
+    return { status: response.status, text: await response.text() };
+  }
+
+  async reasons(query = '') {
+    return JSON.parse((await this.get(`/readyz${query}`)).text).reasons.join('\n');
+  }
+
+  ready() {
+    return until('the router is ready', async () => (await this.get('/readyz')).status === 200);
+  }
+
+  notReady(reason) {
+    return until(`the router is not ready because of ${reason}`, async () => reason.test(await this.reasons()));
+  }
+
+  /** One scrape, as a function that adds up a metric's series with these labels. */
+  async scrape() {
+    const lines = (await this.get('/metrics')).text.split('\n');
+    return (name, labels = {}) => {
+      const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
+      const series = lines.filter(
+        (line) => line.startsWith(`meshyard_${name}{`) && wanted.every((label) => line.includes(label)),
+      );
+      return series.length === 0 ? undefined : series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+    };
+  }
+
+  async metric(name, labels) {
+    return (await this.scrape())(name, labels);
+  }
+
+  reaches(name, value, labels) {
+    return until(`${name} reaches ${value}`, async () => (await this.metric(name, labels)) >= value);
+  }
+
+  /** Waits until this many events have been settled, and none is in flight. */
+  settled(count) {
+    return until(`${count} events are settled`, async () => {
+      const metric = await this.scrape();
+      return metric('events_settled_total') >= count && metric('events_in_flight') === 0;
+    });
+  }
+
+  stop(signal) {
+    return this.process.stop(signal);
+  }
+}

@@ -1,0 +1,21 @@
+/** Payloads in the shapes that real devices and tools send. The values are made up. */
+export const SHAPES = {
+  bareNan: '{"Time":"2025-03-04T10:00:00","SI7021-02":{"Temperature":nan,"Humidity":61.0},"TempUnit":"C"}',
+  truncated: '{"StatusSNS":{"DHT":{"Temperature":"68.2"}}',
+  latin1: Buffer.from('{"unit":"\xB0C"}', 'latin1'),
+  plainWord: 'online',
+  stateObject: '{"state":"online"}',
+  falseAndHex: '{"occupancy":false,"linkquality":57,"voltage":3010,"device":{"ieeeAddr":"0x00158d0001020304"}}',
+  colonKeys: '{"src":"plug-1","method":"NotifyStatus","params":{"ts":1750000000.25,"switch:0":{"apower":8.0}}}',
+  command: 'on',
+  bareNumber: '21.5',
+  base64Body: '{"uplink_message":{"f_port":2,"frm_payload":"AQID","decoded_payload":{"battery":3.6}}}',
+  arrays: '{"deduplicationId":"5f0c","deviceInfo":{"devEui":"a1b2"},"rxInfo":[{"rssi":-80,"snr":7.0}]}',
+  protobuf: Buffer.from('08c0b8c5f7c832120a0a0474656d70200a69001801', 'hex'),
+  changeEvent: '{"before":{"id":7},"after":null,"source":{"ts_usec":1750000000123456000},"op":"d"}',
+  wrapped: '{"schema":{"type":"struct"},"payload":{"id":7}}',
+  trailingNul: '{"value":3}\0',
+  leadingNul: '\0{"value":3}',
+  byteOrderMark: '\uFEFF{"value":3}',
+  wholeFloat: '{"v":1.0}',
+};

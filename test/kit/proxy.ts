@@ -1,0 +1,62 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+
+/** A link between a router and a broker that a test can cut. */
+export class Proxy {
+  connections = 0;
+  /** Sees each chunk on its way to the broker. */
+  onRequest = (_chunk) => {};
+  #mode = 'open';
+  #sockets = new Set();
+  #server;
+
+  static async open(target, port = 0) {
+    const proxy = new Proxy();
+    proxy.#server = createServer({ noDelay: true }, (client) => proxy.#accept(client, target));
+    await once(proxy.#server.listen(port, '127.0.0.1'), 'listening');
+    return proxy;
+  }
+
+  get port() {
+    return this.#server.address().port;
+  }
+
+  /** Ends every connection, and any new one, until `heal`. */
+  cut() {
+    this.#mode = 'cut';
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  /** The broker still gets everything, and its answers vanish. */
+  dropAnswers() {
+    this.#mode = 'deaf';
+  }
+
+  heal() {
+    if (this.#mode === 'deaf') this.cut();
+    this.#mode = 'open';
+  }
+
+  async close() {
+    this.cut();
+    await new Promise((resolve) => this.#server.close(resolve));
+  }
+
+  #accept(client, target) {
+    this.connections++;
+    if (this.#mode === 'cut') return client.destroy();
+    const broker = connect({ port: target, host: '127.0.0.1', noDelay: true });
+    for (const [from, to] of [
+      [client, broker],
+      [broker, client],
+    ]) {
+      this.#sockets.add(from);
+      from.on('error', () => to.destroy()).on('close', () => (this.#sockets.delete(from), to.end(), to.resume()));
+      from.on('drain', () => to.resume());
+      from.on('data', (chunk) => {
+        if (from === client) this.onRequest(chunk);
+        if ((from === client || this.#mode !== 'deaf') && to.writable && !to.write(chunk)) from.pause();
+      });
+    }
+  }
+}

@@ -1,0 +1,65 @@
+// Starts the brokers that all tests share. A test keeps to topics of its own, and cuts its own link to cause an outage.
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { kafkaRuntime, spawnKafka } from '../../gateways/kafka/server.js';
+import { spawnMosquitto, spawnNatsListener } from '../../gateways/mqtt/server.js';
+import { natsServerBinary } from '../../gateways/nats/binary.js';
+import { spawnNats } from '../../gateways/nats/server.js';
+import { findProgram } from '../../gateways/servers/programs.js';
+import { testPort } from './ports.js';
+
+const KAFKA_PROXIES = 8;
+const PLAIN = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_router="s3cret/pw";';
+
+export default async function start({ provide }) {
+  const root = mkdtempSync(join(tmpdir(), 'meshyard-test-'));
+  const folder = (name) => (mkdirSync(join(root, name)), join(root, name));
+  const [binary, runtime] = await Promise.all([natsServerBinary(console.error), kafkaRuntime(console.error)]);
+  const mosquitto = findProgram('mosquitto');
+  if (!mosquitto) throw new Error('Mosquitto is not installed. `npm test` installs it, or says how.');
+
+  const ports = { nats: 0, mosquitto: 0, natsMqtt: 0, kafka: 0, kafkaSasl: 0, controller: 0 };
+  for (const name of Object.keys(ports)) ports[name] = await testPort();
+  // Kafka tells clients where to connect, so each proxy needs a listener that advertises it.
+  const kafkaProxies = [];
+  for (let index = 0; index < KAFKA_PROXIES; index++)
+    kafkaProxies.push({ name: `PROXY${index}`, port: await testPort(), target: await testPort() });
+  const listeners = [
+    { name: 'PLAINTEXT', port: ports.kafka },
+    { name: 'LOGIN', port: ports.kafkaSasl },
+    ...kafkaProxies,
+  ];
+  const controller = { name: 'CONTROLLER', port: ports.controller };
+  const config = {
+    listeners: [...listeners, controller]
+      .map(({ name, port, target }) => `${name}://127.0.0.1:${target ?? port}`)
+      .join(),
+    'advertised.listeners': listeners.map(({ name, port }) => `${name}://127.0.0.1:${port}`).join(),
+    'listener.security.protocol.map': [...listeners, controller]
+      .map(({ name }) => `${name}:${name === 'LOGIN' ? 'SASL_PLAINTEXT' : 'PLAINTEXT'}`)
+      .join(),
+    'sasl.enabled.mechanisms': 'PLAIN,SCRAM-SHA-256,SCRAM-SHA-512',
+    'listener.name.login.plain.sasl.jaas.config': PLAIN,
+    'listener.name.login.scram-sha-256.sasl.jaas.config':
+      'org.apache.kafka.common.security.scram.ScramLoginModule required;',
+    'listener.name.login.scram-sha-512.sasl.jaas.config':
+      'org.apache.kafka.common.security.scram.ScramLoginModule required;',
+    'num.network.threads': 1,
+    'log.cleaner.dedupe.buffer.size': 2_000_000,
+  };
+
+  const servers = [
+    spawnNats({ binary, dir: folder('nats'), port: ports.nats }),
+    spawnMosquitto(mosquitto, folder('mosquitto'), ports.mosquitto),
+    await spawnNatsListener(binary, folder('nats-mqtt'), ports.natsMqtt),
+    await spawnKafka({ runtime, dir: folder('kafka'), port: ports.kafka, controllerPort: ports.controller, config }),
+  ];
+  await Promise.all(servers.map((server) => server.ready()));
+  provide('shared', { ports, kafkaProxies });
+
+  return async () => {
+    await Promise.all(servers.map((server) => server.stop('SIGKILL')));
+    rmSync(root, { recursive: true, force: true });
+  };
+}

@@ -1,0 +1,31 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    // Most tests wait on brokers, so there can be more of them at once than there are cores.
+    maxWorkers: 2,
+    maxConcurrency: 3,
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
+    expect: { poll: { timeout: 90_000, interval: 50 } },
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'unit',
+          include: ['{router,gateways,consumers,console,cli}/**/*.test.ts', 'test/docs/generated.test.ts'],
+        },
+      },
+      {
+        extends: true,
+        test: {
+          name: 'brokers',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/docs/generated.test.ts'],
+          globalSetup: 'test/kit/shared-brokers.ts',
+          sequence: { concurrent: true },
+        },
+      },
+    ],
+  },
+});
