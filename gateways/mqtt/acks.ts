@@ -15,6 +15,10 @@ export class Acks {
     this.#socket = socket;
   }
 
+  has(packetId: number): boolean {
+    return this.#queue.some((unacked) => unacked.packetId === packetId);
+  }
+
   add(packetId: number): Unacked {
     const unacked = { packetId, settled: false };
     this.#queue.push(unacked);

@@ -35,18 +35,10 @@ export function spawnMosquitto(
 }
 
 /** A NATS server publishes MQTT messages into its own subjects, so this one serves nothing else. */
-export async function spawnNatsListener(
-  binary: string,
-  dir: string,
-  port: number,
-  config = '',
-): Promise<ServerProcess> {
-  return spawnNats({
-    binary,
-    dir,
-    port: await freePort(),
-    config: `server_name: edge\nmqtt { listen: ${LOOPBACK}:${port} }\n${config}`,
-  });
+export async function spawnNatsListener(binary: string, dir: string, port: number): Promise<ServerProcess> {
+  // It sends unacked messages again only after `ack_wait`, also to a client that has just come back.
+  const config = `server_name: edge\nmqtt { listen: ${LOOPBACK}:${port}, ack_wait: 3s }`;
+  return spawnNats({ binary, dir, port: await freePort(), config });
 }
 
 export async function startLocalMqtt({ settings, dir, say }: LocalRequest<MqttSettings>): Promise<LocalBroker> {

@@ -102,7 +102,8 @@ export class MqttSource implements Source {
   }
 
   #onPacket(packet: IPublishPacket, next: (skipAck: Error) => void): void {
-    if (this.#closed) return next(NO_AUTOMATIC_ACK);
+    // Some brokers repeat what stays unacked for long. A second ack could hit a later message with the same id.
+    if (this.#closed || (packet.dup && this.#acks.has(packet.messageId as number))) return next(NO_AUTOMATIC_ACK);
     const unacked = packet.qos === 1 ? this.#acks.add(packet.messageId as number) : undefined;
     const settle = unacked ? (): void => this.#acks.settle(unacked) : NOTHING_TO_ACK;
     if (this.#filters.isSurplus(packet, this.#connection, this.resumed)) {

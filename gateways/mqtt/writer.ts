@@ -102,7 +102,7 @@ export class MqttWriter implements Writer {
     };
     connection.client.publish(event.topic, payload, options, (error) => {
       // The library also fails publishes when the connection ends. `#onBroken` deals with those.
-      if (this.#connection !== connection || (error && !connection.socket.writable)) return;
+      if (this.#connection !== connection || error?.message === 'Connection closed') return;
       if (!error && connection.version === 4)
         this.#request.onHeadersDropped(event.headers.filter(([name]) => !name.startsWith('meshyard-')).length);
       this.#finish(event, error ? resultOf(error, event) : 'confirmed');

@@ -10,7 +10,8 @@ const GATEWAYS = [
   { kind: 'kafka', type: 'kafka', headers: true, history: true, deduplicates: true },
   { kind: 'mqtt', type: 'mqtt', headers: true },
   { kind: 'mqtt-3.1.1', type: 'mqtt' },
-  { kind: 'nats-mqtt', type: 'mqtt' },
+  // This broker sends new events ahead of the unacked ones when a client comes back.
+  { kind: 'nats-mqtt', type: 'mqtt', resumesInOrder: false },
 ];
 
 const keyed = (count) => numbered(count, (n) => ({ key: `k${n % 10}` }));
@@ -27,7 +28,9 @@ test('covers every protocol', () => {
   expect(new Set(GATEWAYS.map(({ type }) => type))).toEqual(new Set(PROTOCOLS.map(({ type }) => type)));
 });
 
-describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history }) => {
+describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, resumesInOrder = true }) => {
+  const inOrder = (numbers) => (resumesInOrder ? numbers : numbers.toSorted((a, b) => a - b));
+
   test('keeps what arrives while the router is stopped, and sends nothing twice after a clean stop in mid-flow', async ({
     lab,
   }) => {
@@ -39,7 +42,7 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history }) => {
     expect((await first.stop()).code).toBe(0);
     const second = await mesh.start();
     await send(numbered(1, undefined, 5000));
-    expect((await arrived.distinct(5001)).map(({ json }) => json.n)).toEqual(range(5001));
+    expect(inOrder((await arrived.distinct(5001)).map(({ json }) => json.n))).toEqual(range(5001));
     expect(await second.metric('dead_letters_waiting')).toBe(0);
   });
 
@@ -54,7 +57,7 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history }) => {
     await send(numbered(100, undefined, 500));
     far.link.heal();
     await mesh.start();
-    expect(firstArrivals(await arrived.distinct(600))).toEqual(range(600));
+    expect(inOrder(firstArrivals(await arrived.distinct(600)))).toEqual(range(600));
   });
 
   test('is waited for when it is down at the start, and again later', async ({ lab }) => {
@@ -72,7 +75,7 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history }) => {
     await router.notReady(/source on a/);
     await send(numbered(300, undefined, 300));
     near.link.heal();
-    expect(firstArrivals(await arrived.distinct(600))).toEqual(range(600));
+    expect(inOrder(firstArrivals(await arrived.distinct(600)))).toEqual(range(600));
     await router.ready();
   });
 
@@ -105,29 +108,31 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history }) => {
     expect(await again.metric('events_received_total')).toBe(1);
   });
 
-  test.runIf(headers)('passes headers and captures on to expressions', async ({ lab }) => {
-    const near = await lab.site(kind);
-    const from = { topic: near.name('{level}') };
-    const { mesh, send, arrived } = await lab.bridge(near, await lab.site('nats'), {
-      from,
-      to: { transform: ['headers.colour', 'params.level'] },
+  if (headers)
+    test('passes headers and captures on to expressions', async ({ lab }) => {
+      const near = await lab.site(kind);
+      const from = { topic: near.name('{level}') };
+      const { mesh, send, arrived } = await lab.bridge(near, await lab.site('nats'), {
+        from,
+        to: { transform: ['headers.colour', 'params.level'] },
+      });
+      await mesh.start();
+      await send([{ payload: '{}', headers: { colour: 'grün' } }]);
+      expect(await arrived.count(1)).toMatchObject([{ json: ['grün', 'in'], headers: { colour: 'grün' } }]);
     });
-    await mesh.start();
-    await send([{ payload: '{}', headers: { colour: 'grün' } }]);
-    expect(await arrived.count(1)).toMatchObject([{ json: ['grün', 'in'], headers: { colour: 'grün' } }]);
-  });
 
-  test.runIf(history)('starts at the latest event once, and at its own position from then on', async ({ lab }) => {
-    const { mesh, send, arrived } = await lab.bridge(await lab.site(kind), await lab.site('nats'), {
-      from: { start: 'latest' },
+  if (history)
+    test('starts at the latest event once, and at its own position from then on', async ({ lab }) => {
+      const { mesh, send, arrived } = await lab.bridge(await lab.site(kind), await lab.site('nats'), {
+        from: { start: 'latest' },
+      });
+      await send(['{"n":"before"}']);
+      await (await mesh.start()).stop();
+      await send(numbered(10));
+      const router = await mesh.start();
+      expect(firstArrivals(await arrived.count(10))).toEqual(range(10));
+      await until('the lag is zero', async () => (await router.metric('source_lag')) === 0);
     });
-    await send(['{"n":"before"}']);
-    await (await mesh.start()).stop();
-    await send(numbered(10));
-    const router = await mesh.start();
-    expect(firstArrivals(await arrived.count(10))).toEqual(range(10));
-    await until('the lag is zero', async () => (await router.metric('source_lag')) === 0);
-  });
 });
 
 describe.each(GATEWAYS)('$kind as a destination', ({ kind, deduplicates }) => {

@@ -87,7 +87,7 @@ test.for(['plain', 'scram-sha-256', 'scram-sha-512'])(
       ];
       await run(java, [
         ...args,
-        'kafka.admin.ConfigCommand',
+        'org.apache.kafka.tools.ConfigCommand',
         '--bootstrap-server',
         `127.0.0.1:${site.port}`,
         '--alter',

@@ -264,3 +264,15 @@ test("shows a stall in its metrics, and `check --live` tells of what the broker'
     .poll(async () => (await mesh.cli(['check', '--live'])).stdout)
     .toMatch(/already dropped 30 messages.*max_queued_messages 0/);
 });
+
+test('takes a message only once that the broker repeats while it waits for the ack', async ({ lab }) => {
+  const far = await lab.site('nats', { link: true });
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('nats-mqtt'), far);
+  const router = await mesh.start();
+  far.link.cut();
+  await send(numbered(5));
+  await faultLasts(7);
+  expect(await router.metric('events_received_total')).toBe(5);
+  far.link.heal();
+  expect(firstArrivals(await arrived.count(5))).toEqual(range(5));
+});

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test as base, inject } from 'vitest';
-import { spawnMosquitto, spawnNatsListener } from '../../gateways/mqtt/server.js';
+import { spawnMosquitto } from '../../gateways/mqtt/server.js';
 import { natsServerBinary } from '../../gateways/nats/binary.js';
 import { spawnNats } from '../../gateways/nats/server.js';
 import { findProgram } from '../../gateways/servers/programs.js';
@@ -55,7 +55,6 @@ class Lab {
     const [dir, port, binary] = [this.folder(), await testPort(), await natsServerBinary()];
     const spawners = {
       nats: (lines) => spawnNats({ binary, dir, port, config: lines }),
-      'nats-mqtt': (lines) => spawnNatsListener(binary, dir, port, lines),
       mqtt: (lines) =>
         spawnMosquitto(
           findProgram('mosquitto'),

@@ -1,10 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 
-const PATIENCE_MS = 90_000;
-
 /** Waits for a condition, and resolves with its value. */
-export async function until(what, condition) {
-  const deadline = Date.now() + PATIENCE_MS;
+export async function until(what, condition, patienceMs = 90_000) {
+  const deadline = Date.now() + patienceMs;
   for (let wait = 10; Date.now() < deadline; wait = Math.min(wait * 1.3, 200)) {
     const value = await condition();
     if (value) return value;

@@ -1,0 +1,107 @@
+// Derives the editors' schema and the reference pages from the code. `npm run generate` writes them.
+import { z } from 'zod';
+import { PROTOCOLS } from '../../gateways/index.js';
+import { METRICS } from '../../router/metrics/registry.js';
+import { unwrap } from '../../router/table/schema-walk.js';
+import { tableSchema } from '../../router/table/schema.js';
+
+const TABLE = tableSchema(PROTOCOLS);
+
+/** What the wrappers around a key's type say about it. */
+function describe(wrapped) {
+  const facts = { schema: unwrap(wrapped), required: !wrapped.def.innerType };
+  for (let layer = wrapped; layer; layer = layer.def.innerType) {
+    Object.entries({ ...layer.meta(), fallback: layer.def.defaultValue }).forEach(
+      ([name, value]) => (facts[name] ??= value),
+    );
+  }
+  const empty = typeof facts.fallback === 'object' && Object.keys(facts.fallback).length === 0;
+  return { ...facts, fallback: empty ? undefined : facts.fallback };
+}
+
+function jsonSchema(wrapped) {
+  const { schema, description, editor, fallback } = describe(wrapped);
+  return {
+    ...(description && { description }),
+    ...(editor ?? structure(schema)),
+    ...(fallback !== undefined && { default: fallback }),
+  };
+}
+
+function structure(schema) {
+  if (schema instanceof z.ZodLiteral) return { const: schema.value };
+  if (schema instanceof z.ZodRecord) return { type: 'object', additionalProperties: jsonSchema(schema.valueType) };
+  if (schema instanceof z.ZodDiscriminatedUnion) return { oneOf: schema.options.map(jsonSchema) };
+  const entries = Object.entries(schema.shape);
+  return {
+    type: 'object',
+    properties: Object.fromEntries(entries.map(([key, value]) => [key, jsonSchema(value)])),
+    required: entries.filter(([, value]) => describe(value).required).map(([key]) => key),
+    additionalProperties: false,
+  };
+}
+
+export function editorSchema() {
+  return `${JSON.stringify({ $schema: 'http://json-schema.org/draft-07/schema#', title: 'Meshyard route table', ...jsonSchema(TABLE) }, null, 2)}\n`;
+}
+
+const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
+const table = (heads, rows) => [row(heads), row(heads.map(() => '---')), ...rows.map(row)].join('\n');
+
+function sections(schema, path, note = '') {
+  if (schema instanceof z.ZodRecord) return sections(unwrap(schema.valueType), `${path}.NAME`);
+  if (schema instanceof z.ZodDiscriminatedUnion)
+    return schema.options.flatMap((option) => sections(option, path, ` with \`type: ${option.shape.type.value}\``));
+  if (!(schema instanceof z.ZodObject)) return [];
+  const keys = Object.entries(schema.shape).map(([key, value]) => ({ key, ...describe(value) }));
+  const rows = keys.map(({ key, schema: own, label, required, fallback, description }) => [
+    `\`${key}\``,
+    label ?? (own instanceof z.ZodLiteral ? `\`${own.value}\`` : 'map'),
+    required
+      ? 'required'
+      : fallback === undefined
+        ? ''
+        : `\`${typeof fallback === 'string' ? fallback : JSON.stringify(fallback)}\``,
+    description,
+  ]);
+  const below = keys.flatMap(({ key, schema: own, editor }) =>
+    editor ? [] : sections(own, path ? `${path}.${key}` : key),
+  );
+  return [
+    `## ${path ? `\`${path}\`` : 'Top level'}${note}`,
+    table(['Key', 'Type', 'Default', 'Meaning'], rows),
+    ...below,
+  ];
+}
+
+const INTRO = `# Table reference
+
+This page and \`config/table.schema.json\`, the schema for editors, are generated from the table's schema by \`npm run generate\`.
+
+- An unknown key is an error. Every value is read as the text that was written, and gets its type from its key.
+- \`\${VAR}\` and \`\${VAR:-default}\` are filled in inside values, after the YAML is parsed. \`$\${\` is a literal \`\${\`. Inside \`{ }\` and \`[ ]\`, put such a value in quotes.
+- Anchors, aliases and \`<<\` merges work. Files may be UTF-8 or UTF-16, with or without a byte order mark, with any line ends.
+- A name has up to 63 letters, digits, \`-\` and \`_\`. A duration has a unit: \`ms\`, \`s\`, \`m\`, \`h\` or \`d\`. A size is bytes, or has a unit such as \`kB\` or \`MiB\`.
+- Expressions and topic templates have [a page of their own](expressions.md).`;
+
+export const tablePage = () => `${[INTRO, ...sections(TABLE, '')].join('\n\n')}\n`;
+
+const METRICS_INTRO = `# Metrics
+
+\`/metrics\` on the [admin port](operating.md#the-admin-port) serves these, beside Node's own \`process_*\` and \`nodejs_*\`. This page is generated from their definitions by \`npm run generate\`.
+
+Labels come from the table only, so no event can add a series. In every scrape, for each route:
+
+    received = settled + in flight + handed back
+
+A route is stalled when \`meshyard_events_in_flight\` stays above zero and \`meshyard_events_settled_total\` does not move. \`meshyard_circuit_open\` says which destination is the cause.`;
+
+export function metricsPage() {
+  const rows = METRICS.map(({ name, type, labels, help }) => [
+    `\`${name}\``,
+    type,
+    labels.map((label) => `\`${label}\``).join(', '),
+    help,
+  ]);
+  return `${METRICS_INTRO}\n\n${table(['Metric', 'Type', 'Labels', 'Meaning'], rows)}\n`;
+}
