@@ -6,12 +6,14 @@ import type { Broker, Table } from '../router/table/table.js';
 import { readNotice } from './dev/notice.js';
 import { relocate } from './dev/relocate.js';
 import { say } from './output.js';
+import { packageFile } from './package-files.js';
 import { UsageError } from './usage-error.js';
 import type { CommonOptions } from './usage/define.js';
 
 export const DEFAULT_TABLE = 'meshyard.yaml';
 
-export function loadTable({ config }: CommonOptions): Table {
+export function loadTable({ config, demo }: CommonOptions): Table {
+  if (demo) return readTable(packageFile('config/meshyard.yaml'), PROTOCOLS, process.env);
   if (!config && !existsSync(DEFAULT_TABLE)) {
     throw new UsageError(
       `there is no ${DEFAULT_TABLE} here. Name a table with -c, write one with \`meshyard init\`, or try \`meshyard dev --demo\``,

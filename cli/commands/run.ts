@@ -1,5 +1,6 @@
 import { createLog, type LogOptions } from '../logger.js';
 import { launch, type RouterOptions } from '../router.js';
+import { playSampleTraffic } from '../sample-traffic.js';
 import { stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
@@ -11,7 +12,10 @@ export default async function run(options: CommonOptions & RouterOptions & LogOp
   const { table, routes } = router.mesh;
   log.info('Started', { mesh: table.name, routes: routes.length, admin: router.adminUrl });
   router.ready().then(
-    () => log.info('Ready'),
+    () => {
+      log.info('Ready');
+      if (options.demo) playSampleTraffic(router.mesh, stop);
+    },
     () => undefined,
   );
 

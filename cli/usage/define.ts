@@ -5,6 +5,7 @@ export interface CommonOptions {
   /** Undefined unless the command line or the environment names a table. */
   readonly config?: string;
   readonly json?: boolean;
+  readonly demo?: boolean;
 }
 
 type Run = (options: never, ...args: never[]) => Promise<void> | void;

@@ -3,6 +3,7 @@ import { collect, does, jsonOption } from './define.js';
 
 function withRunOptions(command: Command): Command {
   return command
+    .option('--demo', 'run the shipped table, with sample traffic')
     .addOption(new Option('--only <name...>', 'run only these routes').argParser(collect))
     .option('--listen <host:port>', 'the admin port, in place of admin.listen')
     .addOption(
@@ -26,9 +27,7 @@ export function addTableCommands(program: Command): void {
   );
 
   does(
-    withRunOptions(
-      program.command('dev').description('start throwaway local brokers for the table, and run it'),
-    ).option('--demo', 'run the shipped table, with sample traffic'),
+    withRunOptions(program.command('dev').description('start throwaway local brokers for the table, and run it')),
     () => import('../commands/dev.js'),
     ['meshyard dev', 'meshyard dev --demo'],
   );

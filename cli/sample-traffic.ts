@@ -1,11 +1,16 @@
 import { randomInt, randomUUID } from 'node:crypto';
-import { NO_HEADERS } from '../../router/event.js';
-import type { Mesh } from '../../router/mesh.js';
-import type { TopicPattern } from '../../router/topics/pattern.js';
-import { sleep } from '../../router/waiting.js';
-import { Publisher } from '../publisher.js';
+import { NO_HEADERS } from '../router/event.js';
+import type { Mesh } from '../router/mesh.js';
+import type { TopicPattern } from '../router/topics/pattern.js';
+import { sleep } from '../router/waiting.js';
+import { Publisher } from './publisher.js';
 
 type Sample = [topic: string, payload: string];
+
+interface Traffic {
+  readonly everyMs: number;
+  readonly make: (number: number) => Sample;
+}
 
 const CATALOGUE = [
   { sku: 'kettle', price: 39.5 },
@@ -38,24 +43,31 @@ function reading(number: number): Sample {
 }
 
 /** By the route of the shipped table that reads it. */
-const TRAFFIC: Record<string, { everyMs: number; make: (number: number) => Sample }> = {
+const TRAFFIC: Record<string, Traffic> = {
   orders: { everyMs: 500, make: order },
   telemetry: { everyMs: 200, make: reading },
 };
 
-/** Plays a shop and a fleet of sensors against the demo's brokers, until the signal is aborted. */
-export async function playSampleTraffic(mesh: Mesh, signal: AbortSignal): Promise<void> {
-  const players = mesh.table.routes.map(async ({ name, source }) => {
-    const traffic = TRAFFIC[name];
-    const link = mesh.links.get(source.broker.name);
-    if (!traffic || !link) return;
-    const publisher = new Publisher(source.broker, link.gateway, source.patterns[0] as TopicPattern);
-    for (let number = 1; !signal.aborted; number++) {
-      const [topic, payload] = traffic.make(number);
-      await publisher.send([{ topic, payload: Buffer.from(payload), key: null, headers: NO_HEADERS }]);
-      await sleep(traffic.everyMs, signal);
-    }
-    await publisher.close();
-  });
-  await Promise.all(players);
+/** Plays a shop and a fleet of sensors against the demo's brokers, in the background, until it is told to stop. */
+export function playSampleTraffic(mesh: Mesh, stop: Promise<void>): void {
+  const stopped = new AbortController();
+  void stop.then(() => stopped.abort());
+  for (const { name, source } of mesh.table.routes) {
+    const [traffic, link] = [TRAFFIC[name], mesh.links.get(source.broker.name)];
+    if (traffic && link)
+      void play(
+        traffic,
+        new Publisher(source.broker, link.gateway, source.patterns[0] as TopicPattern),
+        stopped.signal,
+      );
+  }
+}
+
+async function play({ everyMs, make }: Traffic, publisher: Publisher, signal: AbortSignal): Promise<void> {
+  for (let number = 1; !signal.aborted; number++) {
+    const [topic, payload] = make(number);
+    await publisher.send([{ topic, payload: Buffer.from(payload), key: null, headers: NO_HEADERS }]);
+    await sleep(everyMs, signal);
+  }
+  await publisher.close();
 }

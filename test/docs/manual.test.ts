@@ -1,0 +1,110 @@
+import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect } from 'vitest';
+import { parse, stringify } from 'yaml';
+import { startDev } from '../kit/dev.js';
+import { test } from '../kit/lab.js';
+import { BROKERS, planner, problemsOf } from '../kit/offline.js';
+import { MAIN, ROOT } from '../kit/processes.js';
+
+const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((file) => `docs/${file}`)];
+const read = (page) => readFileSync(join(ROOT, page), 'utf8');
+const blocks = (page, language) =>
+  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, text]) => text);
+
+/** Runs the page's table under `dev`, and then each `$` line, whose output has to hold the lines below it. `…` is anything. */
+async function follow(lab, page) {
+  const cwd = lab.folder();
+  writeFileSync(join(cwd, 'meshyard.yaml'), blocks(page, 'yaml')[0]);
+  const dev = await startDev(lab, [process.execPath, MAIN, 'dev'], { cwd });
+  for (const step of blocks(page, 'console').join('').split(/^\$ /m).slice(1)) {
+    const [command, ...lines] = step.trim().split('\n');
+    const expected = new RegExp(
+      lines
+        .join('\n')
+        .split(/\s*…\s*/)
+        .map((text) => text.replace(/[^\w\s]/g, '\\$&'))
+        .join('.*'),
+      's',
+    );
+    await expect
+      .poll(async () => (await dev.shell(command.replace('meshyard', `node ${MAIN}`))).stdout)
+      .toMatch(expected);
+  }
+  return dev;
+}
+
+test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text])))(
+  'a table in %s is valid',
+  ([, text]) => {
+    const part = parse(text);
+    const whole = part.version
+      ? text
+      : stringify({
+          version: 1,
+          name: 'm',
+          store: { broker: 'nats' },
+          ...part,
+          brokers: { ...BROKERS, ...part.brokers },
+        });
+    expect(problemsOf(whole)).toEqual([]);
+  },
+);
+
+test('the first route works as written', ({ lab }) => follow(lab, 'docs/first-route.md'));
+
+test("the README's table routes a reading", async ({ lab }) => {
+  const { shell } = await follow(lab, 'README.md');
+  await shell(`node ${MAIN} publish edge devices/d1/telemetry '{"temp":100}'`);
+  expect((await shell(`node ${MAIN} tail hub alerts.d1 --start earliest -n 1`)).stdout).toContain(
+    '{"device":"d1","fahrenheit":212}',
+  );
+  expect((await shell(`node ${MAIN} tail lake telemetry.raw --start earliest -n 1`)).stdout).toContain(
+    'key=d1 {"temp":100}',
+  );
+});
+
+test('the examples of expressions give the results shown', () => {
+  const rows = [...read('docs/expressions.md').matchAll(/^\| `(.+?)` +\| `(.+?)` +\|$/gm)];
+  expect(rows.length).toBeGreaterThan(20);
+  expect(rows.map(([, transform]) => planner({ to: { transform } })({}).text)).toEqual(
+    rows.map(([, , result]) => result),
+  );
+});
+
+test('the example of transforms does what its comments say', () => {
+  const { to } = parse(blocks('docs/expressions.md', 'yaml')[0]).routes.orders;
+  const { copies } = planner(
+    {},
+    to,
+  )({
+    id: 1,
+    shop: 's',
+    urgent: true,
+    customer: { id: 'a', email: 'e' },
+    items: [{ price: 0.1, cost: 1 }, { price: 0.2 }],
+  });
+  expect(copies.map(({ event }) => event.payload.toString())).toEqual([
+    '{"order":1,"total":0.3,"meta":{"at":"2025-06-15T15:06:40.000Z","source":"shop"}}',
+    expect.stringMatching(/"customer":\{"id":"ca978112\w+"\},"items":\[\{"price":0.1\},\{"price":0.2\}\]/),
+    'on',
+  ]);
+});
+
+test.for(PAGES)('every link in %s leads somewhere', (page) => {
+  const broken = [...read(page).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)].filter(([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    const anchors = () =>
+      read(target)
+        .match(/^#+ .*/gm)
+        .map((heading) =>
+          heading
+            .replace(/^#+ /, '')
+            .toLowerCase()
+            .replace(/[^\w -]/g, '')
+            .replaceAll(' ', '-'),
+        );
+    return !existsSync(join(ROOT, target)) || (anchor && !anchors().includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
