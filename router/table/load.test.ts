@@ -54,6 +54,7 @@ test.each([
   [HEAD.replace('version: 1', 'version: 2'), /1:10 version: "2" is not allowed/],
   [`${HEAD}name: x`, /7:1 : the key "name" is there twice/],
   [`${HEAD}routes:\n\ta: 1`, /8:1 .*Indent with spaces/],
+  [HEAD.replace('name: m', 'name:\u00A0m'), /2:1 : this line has a no-break space/],
   [`${HEAD}routes: { __proto__: {} }`, /cannot be a key/],
   [`${HEAD}---\n${HEAD}`, /one document/],
   [HEAD.replace('broker: n }', 'broker: e }'), /store needs JetStream/],

@@ -9,13 +9,13 @@ import {
   type Document,
   type Node,
   type Pair,
-  type YAMLError,
 } from 'yaml';
 import type { Step } from '../formats/field-path.js';
 import { LIMITS } from '../limits.js';
 import { UnreadableFile, readTextFile } from '../text-file.js';
 import { TableError, joinPath, type Position, type Problem } from './problems.js';
 import { secretHider, substitute, type EnvironmentVariables } from './variables.js';
+import { QUOTE_IT, describeYamlError, findPasted } from './yaml-errors.js';
 import { TOO_DEEP, TOO_MANY_VALUES, findExcess } from './yaml-limits.js';
 
 /** Where a value was written. Maps list their keys in the order of the file. */
@@ -27,15 +27,6 @@ interface Place {
 
 /** Which part of an entry a problem is about: its key, or a character of its value. */
 export type Spot = 'key' | number;
-
-const QUOTE_IT = 'If this is an expression or a topic, put all of it in quotes.';
-const HINTS: Partial<Record<YAMLError['code'], string>> = {
-  BLOCK_AS_IMPLICIT_KEY: `Check the indentation. ${QUOTE_IT}`,
-  BAD_SCALAR_START: QUOTE_IT,
-  UNEXPECTED_TOKEN: QUOTE_IT,
-  TAB_AS_INDENT: 'Indent with spaces.',
-  MULTIPLE_DOCS: 'Keep one document in a file.',
-};
 
 /** A YAML file whose scalars stay text, with variables filled in, that can say where each value stands. */
 export class YamlFile {
@@ -122,10 +113,16 @@ export class YamlFile {
     const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
     if (errors.length === 0) return document;
     const byLine = new Map<number, Problem>();
+    const lines = this.#text.split('\n');
     for (const error of errors) {
       const { line, col } = this.#lines.linePos(error.pos[0]);
-      if (!byLine.has(line))
-        byLine.set(line, { file: this.file, line, column: col, path: '', message: describeYamlError(error) });
+      const problem = {
+        file: this.file,
+        path: '',
+        column: 1,
+        ...(findPasted(lines, line) ?? { line, column: col, message: describeYamlError(error) }),
+      };
+      if (!byLine.has(problem.line)) byLine.set(problem.line, problem);
     }
     throw new TableError([...byLine.values()]);
   }
@@ -236,11 +233,4 @@ function readOrRefuse(file: string): string {
     if (!(error instanceof UnreadableFile)) throw error;
     throw new TableError([{ file, line: error.line, column: 1, path: '', message: `${error.message}.` }]);
   }
-}
-
-/** What follows a colon in the library's messages is text from the file, which may be a secret. */
-function describeYamlError({ code, message }: YAMLError): string {
-  if (code === 'TAG_RESOLVE_FAILED') return 'YAML takes a leading "!" for a tag. Put the whole value in quotes.';
-  const cause = message.replace(/(?:: |; please use).*/s, '');
-  return `this is not valid YAML: ${cause}. ${HINTS[code] ?? 'Check the indentation, quotes and brackets here.'}`;
 }

@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net';
 export class Proxy {
   connections = 0;
   /** Sees each chunk on its way to the broker. */
-  onRequest = (_chunk) => {};
+  onRequest = () => {};
   #mode = 'open';
   #sockets = new Set();
   #server;
