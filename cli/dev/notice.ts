@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { cacheFolder } from '../../gateways/servers/programs.js';
+import { cacheFolder, processLives } from '../../gateways/servers/programs.js';
 
 /** By broker. One that is missing could not be started. */
 export type LocalUrls = Readonly<Record<string, string>>;
@@ -24,7 +24,7 @@ export function postNotice(table: string, urls: LocalUrls): () => void {
 export function readNotice(table: string): LocalUrls | undefined {
   try {
     const { pid, urls } = JSON.parse(readFileSync(noticeFile(table), 'utf8')) as { pid: number; urls: LocalUrls };
-    return process.kill(pid, 0) ? urls : undefined;
+    return processLives(pid) ? urls : undefined;
   } catch {
     return undefined;
   }

@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import type { Writable } from 'node:stream';
+import type { Socket } from 'node:net';
 import { atMost, sleep } from '../../router/waiting.js';
 import { lastLines } from './programs.js';
 
@@ -18,11 +18,12 @@ export interface ServerCommand {
   readonly ready: RegExp;
 }
 
-/** A broker as a child process that never outlives this one. */
+/** A broker as a child process that ends when this one does. */
 export class ServerProcess {
   readonly exited: Promise<void>;
   readonly #command: ServerCommand;
   readonly #child: ChildProcess;
+  readonly #lifeline: Socket | undefined;
   #running = true;
 
   constructor(command: ServerCommand) {
@@ -38,11 +39,11 @@ export class ServerProcess {
             detached: true,
           });
     closeSync(log);
-    const lifeline = (this.#child.stdio[3] as Writable | undefined)?.on('error', () => undefined);
+    this.#lifeline = (this.#child.stdio[3] as Socket | undefined)?.on('error', () => undefined);
     this.exited = new Promise<unknown>((resolve) => this.#child.once('exit', resolve).once('error', resolve)).then(
       () => {
         this.#running = false;
-        lifeline?.end('\n');
+        this.letLive();
       },
     );
   }
@@ -63,6 +64,12 @@ export class ServerProcess {
     }
     await this.stop('SIGKILL');
     throw new Error(`${this.#command.program} did not start: ${lastLines(this.log())}`);
+  }
+
+  /** From now on it may outlive this process, and does not keep it from ending. */
+  letLive(): void {
+    if (this.#lifeline?.writable) this.#lifeline.end('\n').unref();
+    this.#child.unref();
   }
 
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {

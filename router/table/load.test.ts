@@ -202,10 +202,11 @@ test.each([
 test.each([
   ['size', `${HEAD}#${'x'.repeat(4 * 1024 * 1024)}`, /larger than the limit of 4 MiB/],
   [
-    'aliases',
+    'aliases of aliases',
     Array.from({ length: 12 }, (_, i) => `a${i}: &a${i} [${Array(10).fill(i ? `*a${i - 1}` : 'x')}]`).join('\n'),
-    /more than 10000 aliases/,
+    /limit of 100000 values, with its aliases expanded/,
   ],
+  ['aliases', `a: &a x\nb: [${'*a,'.repeat(10_001)}]`, /more than 10000 aliases/],
   ['values', `a: [${'1,'.repeat(2_000_000)}]`, /limit of 100000 values/],
   ['an alias of itself', 'a: &a { b: *a }', /deeper than the limit/],
   ['a merge of itself', 'a: &a { <<: *a }', /deeper than the limit/],

@@ -130,3 +130,12 @@ test('a store in a folder serves the commands while the router runs, after kill 
   expect((await mesh.cli(['dlq', 'show', lists[0][0].id, '--raw'])).stdout).toBe('bad');
   expect(await serversOn(folder)).toEqual([]);
 });
+
+test('the server of a store in a folder stays for as long as anyone uses it', async ({ lab }) => {
+  const mesh = lab.mesh({}, {}, { store: { dir: 'data' } });
+  const [first, second] = [await mesh.start(), await mesh.start()];
+  await first.stop();
+  expect(await mesh.deadLetters()).toEqual([]);
+  await second.stop();
+  expect([second.logs.filter(({ level }) => level !== 'info'), await serversOn(mesh.dir)]).toEqual([[], []]);
+});

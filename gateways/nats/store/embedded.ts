@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
 import { lock } from 'proper-lockfile';
 import { errorCode, errorText } from '../../../router/error-text.js';
 import { sleep } from '../../../router/waiting.js';
 import { LOOPBACK, freePort } from '../../servers/ports.js';
+import { processLives } from '../../servers/programs.js';
+import type { ServerProcess } from '../../servers/server-process.js';
 import { natsServerBinary } from '../binary.js';
 import { Connection } from '../connection.js';
 import { CONFIG_FILE, spawnNats } from '../server.js';
@@ -23,21 +25,31 @@ interface Notice {
 
 export interface FolderConnection {
   readonly connection: Connection;
-  /** Stops the server, if this process started it. */
+  /** Stops the server, unless someone else is using it. Never rejects. */
   readonly release: () => Promise<void>;
 }
 
 /**
  * Connects to the JetStream server that has the folder open, and starts one if there is none. Two servers on one folder
- * would ruin it, so looking and starting happen under a lock. Whoever loses a borrowed server just calls this again.
+ * would ruin it, so coming and going happen under a lock. Each user leaves a file, and the last one out stops the server.
  */
-export async function connectToFolder(folder: string): Promise<FolderConnection> {
+export function connectToFolder(folder: string): Promise<FolderConnection> {
+  return locked(folder, async () => {
+    const borrowed = await borrow(folder);
+    const { connection, server } = borrowed ? { connection: borrowed, server: undefined } : await start(folder);
+    const user = join(usersFolder(folder), `${process.pid}-${randomBytes(4).toString('hex')}`);
+    writeFileSync(user, '');
+    return { connection, release: () => locked(folder, () => leave(folder, user, server)).catch(() => server?.stop()) };
+  });
+}
+
+async function locked<T>(folder: string, work: () => Promise<T>): Promise<T> {
   let unlock: () => Promise<void>;
   try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const retries = { retries: 300, factor: 1, minTimeout: 100 };
+    mkdirSync(usersFolder(folder), { recursive: true, mode: 0o700 });
+    const retries = { retries: 600, factor: 1, minTimeout: 50 };
     unlock = await lock(folder, {
-      lockfilePath: join(folder, 'starting.lock'),
+      lockfilePath: join(folder, 'server.lock'),
       stale: 5000,
       retries,
       onCompromised: () => undefined,
@@ -46,13 +58,23 @@ export async function connectToFolder(folder: string): Promise<FolderConnection>
     throw new Error(`cannot use the folder ${folder}: ${errorText(cause)}`, { cause });
   }
   try {
-    const connection = await borrow(folder);
-    return connection ? { connection, release: () => Promise.resolve() } : await start(folder);
+    return await work();
   } finally {
     await unlock().catch(() => undefined);
   }
 }
 
+async function leave(folder: string, user: string, own: ServerProcess | undefined): Promise<void> {
+  rmSync(user, { force: true });
+  const others = readdirSync(usersFolder(folder));
+  if (others.some((name) => processLives(parseInt(name)))) return own?.letLive();
+  const notice = readNotice(folder);
+  if (own && own.pid === notice?.pid) await own.stop();
+  else if (notice && isAlive(notice)) process.kill(notice.pid);
+  for (let waited = 0; notice && isAlive(notice) && waited < PATIENCE_MS; waited += 20) await sleep(20);
+}
+
+const usersFolder = (folder: string): string => join(folder, 'users');
 const noticeFile = (folder: string): string => join(folder, 'server.json');
 
 function connectTo({ port, password }: Notice): Promise<Connection> {
@@ -84,15 +106,17 @@ function readNotice(folder: string): Notice | undefined {
 
 /** Process ids are reused, above all after a reboot and in containers. */
 function isAlive({ pid, startedAt }: Notice): boolean {
+  if (!existsSync('/proc/self')) return startedAt > Date.now() - uptime() * 1000 && processLives(pid);
   try {
-    if (existsSync('/proc/self')) return readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(CONFIG_FILE);
-    return startedAt > Date.now() - uptime() * 1000 && process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
+    return readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(CONFIG_FILE);
+  } catch {
+    return false;
   }
 }
 
-async function start(folder: string): Promise<FolderConnection> {
+async function start(folder: string): Promise<{ connection: Connection; server: ServerProcess }> {
+  // Whoever used the last server has lost it, and will come in again.
+  for (const name of readdirSync(usersFolder(folder))) rmSync(join(usersFolder(folder), name));
   const binary = await natsServerBinary();
   const port = await freePort();
   const password = randomBytes(24).toString('hex');
@@ -106,7 +130,7 @@ async function start(folder: string): Promise<FolderConnection> {
   try {
     writeFileSync(noticeFile(folder), JSON.stringify(notice), { mode: 0o600 });
     await server.ready();
-    return { connection: await connectTo(notice), release: () => server.stop() };
+    return { connection: await connectTo(notice), server };
   } catch (error) {
     await server.stop();
     throw error;
