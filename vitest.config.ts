@@ -1,6 +1,8 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
+  resolve: { alias: { meshyard: fileURLToPath(new URL('cli/api.ts', import.meta.url)) } },
   test: {
     // Most tests wait on brokers, so there can be more of them at once than there are cores.
     maxWorkers: 3,

@@ -6,6 +6,17 @@ import type { Table as CompiledTable } from '../router/table/table.js';
 import { createLog } from './logger.js';
 import { launch, type Router, type RouterOptions } from './router.js';
 
+export {
+  PermanentError,
+  UnavailableError,
+  type Context,
+  type FieldValue,
+  type Handler,
+  type HandlerEvent,
+  type PublishOptions,
+} from '../consumers/handler.js';
+export { testHandler, type TestOptions, type TestResult } from '../consumers/test-handler.js';
+export type { Database } from '../router/marks/mark-table.js';
 export type { Fields as LogFields, Log } from '../router/log.js';
 export { TableError, type Problem } from '../router/table/problems.js';
 export type { Router } from './router.js';
@@ -13,7 +24,7 @@ export type { Router } from './router.js';
 /** A route table that has been checked. */
 export type Table = Pick<CompiledTable, 'file' | 'name' | 'warnings'>;
 
-export interface LoadOptions {
+export interface LoadOptions extends Pick<RouterOptions, 'handlers'> {
   /** For `${VAR}` in the table. The default is `process.env`. */
   readonly env?: Readonly<Record<string, string | undefined>>;
 }
@@ -24,8 +35,8 @@ export interface StartOptions extends LoadOptions, RouterOptions {
 }
 
 /** Reads and checks a table without touching a broker. Throws a `TableError` that lists every problem. */
-export function loadTable(file: string, { env = process.env }: LoadOptions = {}): Table {
-  return readTable(file, PROTOCOLS, env);
+export function loadTable(file: string, { env = process.env, handlers = {} }: LoadOptions = {}): Table {
+  return readTable(file, PROTOCOLS, env, Object.keys(handlers));
 }
 
 /** Runs a table: a file, or the result of `loadTable`. Resolves at once, and waits for brokers in the background. */

@@ -1,7 +1,8 @@
+import { inspectMarks } from '../consumers/marks/open-marks.js';
 import { storePrefix } from '../gateways/nats/store/layout.js';
 import { errorText } from '../router/error-text.js';
 import type { TopicUse } from '../router/gateway.js';
-import type { Broker, Table } from '../router/table/table.js';
+import { readersOf, type Broker, type Table } from '../router/table/table.js';
 import { TopicPattern } from '../router/topics/pattern.js';
 import { withGateway } from './gateway.js';
 
@@ -12,29 +13,39 @@ export interface BrokerReport {
   readonly warnings: readonly string[];
 }
 
-/** Asks every broker about the topics that the table uses. It creates and changes nothing. */
+/** Asks every broker about the topics that the table uses, and tries each database of marks. It changes nothing. */
 export function inspectBrokers(table: Table): Promise<BrokerReport[]> {
-  return Promise.all(
-    [...table.brokers.values()].map(async (broker) => {
-      try {
-        return {
-          name: broker.name,
-          warnings: await withGateway(broker, (gateway) => gateway.inspect(usesOf(table, broker))),
-        };
-      } catch (error) {
-        return { name: broker.name, error: errorText(error).replace(`broker ${broker.name}: `, ''), warnings: [] };
-      }
-    }),
+  const brokers = [...table.brokers.values()].map((broker) =>
+    report(
+      broker.name,
+      withGateway(broker, (gateway) => gateway.inspect(usesOf(table, broker))),
+    ),
   );
+  const marks = readersOf(table).flatMap((reader) => {
+    const settings = reader.kind === 'route' ? reader.dedupe : reader.idempotency;
+    return settings?.url === undefined
+      ? []
+      : [report(`the ${settings.store} marks of ${reader.name}`, inspectMarks(settings))];
+  });
+  return Promise.all([...brokers, ...marks]);
 }
 
-function usesOf({ name, routes, store }: Table, broker: Broker): TopicUse[] {
+async function report(name: string, inspection: Promise<string[]>): Promise<BrokerReport> {
+  try {
+    return { name, warnings: await inspection };
+  } catch (error) {
+    return { name, error: errorText(error).replace(`broker ${name}: `, ''), warnings: [] };
+  }
+}
+
+function usesOf({ name, routes, consumers, store }: Table, broker: Broker): TopicUse[] {
   const uses: TopicUse[] = [];
-  for (const { source, destinations } of routes) {
+  for (const { source } of [...routes, ...consumers]) {
     for (const pattern of source.broker === broker ? source.patterns : [])
       uses.push({ role: 'source', pattern, settings: source.settings });
-    for (const to of destinations)
-      if (to.broker === broker) uses.push({ role: 'destination', pattern: to.topic.pattern });
+  }
+  for (const to of routes.flatMap(({ destinations }) => destinations)) {
+    if (to.broker === broker) uses.push({ role: 'destination', pattern: to.topic.pattern });
   }
   if ('broker' in store && store.broker === broker) {
     uses.push({

@@ -1,16 +1,18 @@
 import { AdminServer } from '../console/admin-server.js';
+import { Surroundings } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
 import { Mesh } from '../router/mesh.js';
 import { suggest } from '../router/suggest.js';
-import { SummarisingLog } from '../router/summarising-log.js';
 import { parseAddress } from '../router/table/scalars.js';
-import type { Table } from '../router/table/table.js';
+import { narrow, readersOf, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
-import { openStore } from './store.js';
+import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
 import { UsageError } from './usage-error.js';
 
 export interface RouterOptions {
-  /** Runs only these routes. */
+  /** Handlers as functions, by consumer. Each takes the place of the table's `handler` or `webhook`. */
+  readonly handlers?: Handlers | undefined;
+  /** Runs only these routes and consumers. */
   readonly only?: readonly string[] | undefined;
   /** The admin port as `host:port`, in place of the table's, or `false` for none. */
   readonly listen?: string | false | undefined;
@@ -28,19 +30,20 @@ export interface Router {
   stop(): Promise<void>;
 }
 
-/** Wires a table to its gateways, its store and the admin port. */
+/** Wires a table to its gateways, its store, its handlers and the admin port. */
 export async function launch(
   whole: Table,
-  { only, listen }: RouterOptions,
-  output: Log,
+  { only, listen, handlers }: RouterOptions,
+  log: Log,
 ): Promise<Router & { readonly mesh: Mesh }> {
+  checkHandlerNames(whole, handlers);
   const table = select(whole, only);
   const address = typeof listen === 'string' ? parseAddress(listen) : table.admin.listen;
   if (!address) throw new UsageError('--listen takes a host and port, such as 127.0.0.1:9464');
+  const parts = await partsFor(table, { handlers });
   const admin = listen === false ? undefined : await AdminServer.listen(address);
-  const log = new SummarisingLog(output);
-  for (const warning of table.warnings) output.warn(warning);
-  const mesh = await Mesh.start(table, () => openStore(table), log);
+  for (const warning of table.warnings) log.warn(warning);
+  const mesh = new Mesh(await Surroundings.open(table, parts, log));
   admin?.serve(mesh);
 
   let stopped: Promise<void> | undefined;
@@ -56,19 +59,16 @@ export async function launch(
         await sleep(waited < 5000 ? 20 : 250);
       }
     },
-    stop: () => (stopped ??= mesh.stop().then(() => (log.close(), admin?.close()))),
+    stop: () => (stopped ??= mesh.stop().then(() => admin?.close())),
   };
 }
 
-/** Keeps the chosen routes, and connects only to the brokers that they use. */
 function select(table: Table, only: RouterOptions['only']): Table {
   if (!only) return table;
-  const names = table.routes.map(({ name }) => name);
+  const names = readersOf(table).map(({ name }) => name);
   const wanted = only.flatMap((list) => list.split(','));
   const unknown = wanted.find((name) => !names.includes(name));
   if (unknown !== undefined)
-    throw new UsageError(`--only: the table has no route "${unknown}". ${suggest(unknown, names)}`);
-  const routes = table.routes.filter(({ name }) => wanted.includes(name));
-  const used = routes.flatMap(({ source, destinations }) => [source, ...destinations].map(({ broker }) => broker));
-  return { ...table, routes, brokers: new Map([...table.brokers].filter(([, broker]) => used.includes(broker))) };
+    throw new UsageError(`--only: the table has no route or consumer "${unknown}". ${suggest(unknown, names)}`);
+  return narrow(table, wanted);
 }

@@ -1,9 +1,10 @@
 import { randomInt, randomUUID } from 'node:crypto';
+import { Sender } from '../router/delivery/sender.js';
 import { NO_HEADERS } from '../router/event.js';
 import type { Mesh } from '../router/mesh.js';
-import type { TopicPattern } from '../router/topics/pattern.js';
+import type { Broker } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
-import { Publisher } from './publisher.js';
+import { applicationEvent } from './application-event.js';
 
 type Sample = [topic: string, payload: string];
 
@@ -31,7 +32,11 @@ function order(number: number): Sample {
     occurred_at: new Date().toISOString(),
   };
   // A few are bad on purpose, early on and now and then.
-  const flaw = { 3: { amount: String(event.amount) }, 11: { customer_id: undefined } }[number % 120];
+  const flaw = {
+    3: { amount: String(event.amount) },
+    6: { items: [{ sku: 'mugg', quantity: 1 }] },
+    11: { customer_id: undefined },
+  }[number % 120];
   return ['orders', JSON.stringify({ ...event, ...flaw })];
 }
 
@@ -53,21 +58,18 @@ export function playSampleTraffic(mesh: Mesh, stop: Promise<void>): void {
   const stopped = new AbortController();
   void stop.then(() => stopped.abort());
   for (const { name, source } of mesh.table.routes) {
-    const [traffic, link] = [TRAFFIC[name], mesh.links.get(source.broker.name)];
-    if (traffic && link)
-      void play(
-        traffic,
-        new Publisher(source.broker, link.gateway, source.patterns[0] as TopicPattern),
-        stopped.signal,
-      );
+    const [traffic, link] = [TRAFFIC[name], mesh.around.links.get(source.broker.name)];
+    if (traffic && link) void play(traffic, source.broker, new Sender(source.broker, link.gateway), stopped.signal);
   }
 }
 
-async function play({ everyMs, make }: Traffic, publisher: Publisher, signal: AbortSignal): Promise<void> {
+async function play({ everyMs, make }: Traffic, broker: Broker, sender: Sender, signal: AbortSignal): Promise<void> {
   for (let number = 1; !signal.aborted; number++) {
     const [topic, payload] = make(number);
-    await publisher.send([{ topic, payload: Buffer.from(payload), key: null, headers: NO_HEADERS }]);
+    await sender.send([
+      applicationEvent({ topic, payload: Buffer.from(payload), key: null, headers: NO_HEADERS }, broker),
+    ]);
     await sleep(everyMs, signal);
   }
-  await publisher.close();
+  await sender.close();
 }

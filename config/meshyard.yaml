@@ -61,3 +61,14 @@ routes:
         broker: west
         topic: alerts.{params.device}
         when: payload.temp > 80
+
+consumers:
+  inventory:
+    from: { broker: west, topic: inventory.orders }
+    id: payload.order_id
+    handler: handlers/inventory.ts
+
+  analytics:
+    from: { broker: west, topic: analytics.orders }
+    schema: order
+    handler: handlers/analytics.ts

@@ -7,6 +7,9 @@ export const REASONS = [
   'rejected',
   'unmatched',
   'loop',
+  'handler',
+  'crash',
+  'parked',
 ] as const;
 export type Reason = (typeof REASONS)[number];
 

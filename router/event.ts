@@ -21,6 +21,8 @@ export interface IncomingEvent extends WireEvent {
   readonly position: string | undefined;
   /** When the broker stored it, or else when it reached us, in epoch milliseconds. */
   readonly time: number;
+  /** The random id that it got when it was first read, for a replay of an event with no position. */
+  readonly earlierId?: string;
 }
 
 /** How an event ended. When several apply, the first in this list counts. */

@@ -17,7 +17,7 @@ export interface EnvelopeJson {
   topic: string;
   key: FieldJson;
   headers: [name: string, value: FieldJson][];
-  retain?: boolean;
+  retain?: boolean | undefined;
 }
 
 export function envelopeToJson({ topic, key, headers, retain }: WireEvent): EnvelopeJson {

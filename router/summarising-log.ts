@@ -13,12 +13,12 @@ interface Run {
 
 /** Lets the first of a kind through, and turns its repeats into one line with a count for each window. */
 export class SummarisingLog implements Log {
-  readonly #log: Log;
+  readonly output: Log;
   readonly #runs = new Map<string, Run>();
   readonly #timer = setInterval(() => this.#summarise(), WINDOW_MS).unref();
 
   constructor(log: Log) {
-    this.#log = log;
+    this.output = log;
   }
 
   info(message: string, fields: Fields = {}): void {
@@ -45,7 +45,7 @@ export class SummarisingLog implements Log {
     if (!run) this.#runs.set(kind, (run = { level, message, causes: new Set(), fields, repeats: 0 }));
     if (run.causes.size < CAUSES_SHOWN && !run.causes.has(fields.error)) {
       run.causes.add(fields.error);
-      this.#log[level](message, fields);
+      this.output[level](message, fields);
     } else {
       run.fields = fields;
       run.repeats++;
@@ -55,7 +55,7 @@ export class SummarisingLog implements Log {
   #summarise(): void {
     for (const [kind, run] of this.#runs) {
       if (run.repeats === 0) this.#runs.delete(kind);
-      else this.#log[run.level](run.message, { ...run.fields, repeated: run.repeats });
+      else this.output[run.level](run.message, { ...run.fields, repeated: run.repeats });
       run.repeats = 0;
     }
   }

@@ -43,7 +43,7 @@ export function readTextFile(path: string): string {
 }
 
 /** Stops one byte past the limit, so that a pipe or device with no end is refused as quickly as a large file. */
-function readBounded(path: string, limit: number): Buffer {
+export function readBounded(path: string, limit: number): Buffer {
   const buffer = Buffer.allocUnsafe(limit + 1);
   let length = 0;
   let file: number | undefined;

@@ -1,6 +1,6 @@
 // Installs the real brokers and clients that the tests need, or prints the command that does.
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 const NEEDS = [
@@ -8,12 +8,19 @@ const NEEDS = [
   { program: 'mosquitto_pub', debian: 'mosquitto-clients', brew: 'mosquitto' },
   { program: 'kcat', debian: 'kcat', brew: 'kcat' },
   { program: 'promtool', debian: 'prometheus', brew: 'prometheus' },
+  { program: 'redis-server', debian: 'redis-server', brew: 'redis' },
+  { program: 'initdb', debian: 'postgresql', brew: 'postgresql' },
+  { program: 'ps', debian: 'procps' },
+  { program: 'script', debian: 'bsdutils' },
   { program: 'java', debian: 'default-jre-headless', brew: 'openjdk' },
   { program: 'mvn', debian: 'maven', brew: 'maven' },
   { program: 'git', debian: 'git', brew: 'git' },
 ];
 
 const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/local/sbin', '/opt/homebrew/sbin'];
+// Debian keeps PostgreSQL's server programs off the PATH.
+const POSTGRES = '/usr/lib/postgresql';
+if (existsSync(POSTGRES)) folders.push(...readdirSync(POSTGRES).map((version) => join(POSTGRES, version, 'bin')));
 const installed = (program) => folders.some((folder) => existsSync(join(folder, program)));
 const missing = NEEDS.filter(({ program }) => !installed(program));
 const packages = (manager) => [...new Set(missing.map((need) => need[manager]))].join(' ');

@@ -1,7 +1,7 @@
 import { plural, printable } from '../../router/printable.js';
-import { guaranteeOf } from '../../router/table/guarantee.js';
+import { consumerGuarantee, guaranteeOf, type Guarantee } from '../../router/table/guarantee.js';
 import { TableError, shortPath } from '../../router/table/problems.js';
-import type { Route, Table } from '../../router/table/table.js';
+import { readersOf, type Consumer, type Route, type Table } from '../../router/table/table.js';
 import type { BrokerReport } from '../live-check.js';
 import { print, printJson, styled } from '../output.js';
 import { describeStore } from '../store.js';
@@ -25,50 +25,62 @@ export default async function check(options: CommonOptions & { readonly live?: b
     return printJson({
       valid: true,
       mesh: table.name,
-      routes: table.routes.map(routeJson),
+      routes: table.routes.map(readerJson),
+      consumers: table.consumers.map(readerJson),
       warnings: table.warnings,
       brokers,
     });
   await print(
-    `${shortPath(table.file)} is valid: ${plural(table.brokers.size, 'broker')}, ${plural(table.routes.length, 'route')}. Dead letters go to ${describeStore(table)}.`,
-    ...table.routes.flatMap(routeLines),
+    `${shortPath(table.file)} is valid: ${plural(table.brokers.size, 'broker')}, ${plural(table.routes.length, 'route')}${table.consumers.length > 0 ? `, ${plural(table.consumers.length, 'consumer')}` : ''}. Dead letters go to ${describeStore(table)}.`,
+    ...readersOf(table).flatMap(readerLines),
     ...table.warnings.flatMap((warning) => ['', `${styled('yellow', 'warning')} ${warning}`]),
     ...(brokers ?? []).flatMap(brokerLines),
   );
 }
 
-function routeJson(route: Route): object {
-  return {
-    name: route.name,
-    source: { broker: route.source.broker.name, topics: route.source.patterns.map(({ filter }) => filter) },
-    order: route.order,
-    destinations: route.destinations.map((to) => ({
-      name: to.name,
-      broker: to.broker.name,
-      topic: to.topic.pattern.filter,
-      ...guaranteeOf(route, to),
-    })),
-  };
+interface Promised extends Guarantee {
+  readonly name: string;
+  readonly broker?: string;
+  readonly topic?: string;
 }
 
-function routeLines(route: Route): string[] {
-  const { name, source, order, destinations } = route;
+function promisesOf(reader: Route | Consumer): Promised[] {
+  if (reader.kind === 'consumer') return [{ name: reader.destinations[0].name, ...consumerGuarantee(reader) }];
+  return reader.destinations.map((to) => ({
+    name: to.name,
+    broker: to.broker.name,
+    topic: to.topic.pattern.filter,
+    ...guaranteeOf(reader, to),
+  }));
+}
+
+function readerJson(reader: Route | Consumer): object {
+  const { name, source, order } = reader;
+  const common = {
+    name,
+    source: { broker: source.broker.name, topics: source.patterns.map(({ filter }) => filter) },
+    order,
+  };
+  return reader.kind === 'route'
+    ? { ...common, destinations: promisesOf(reader) }
+    : { ...common, ...consumerGuarantee(reader) };
+}
+
+function readerLines(reader: Route | Consumer): string[] {
+  const { name, source, order } = reader;
   const heading = `${styled('bold', name)} from ${source.broker.name} ${source.patterns.map(({ filter }) => filter).join(', ')} (order: ${order})`;
-  const lines = destinations.flatMap((to) => {
-    const { guarantee, reason, conditions } = guaranteeOf(route, to);
-    return [
-      `  ${to.name} to ${to.broker.name} ${to.topic.pattern.filter}: ${styled(COLOURS[guarantee], guarantee)}`,
-      ...[`because ${reason}`, ...conditions.map((condition) => `if ${condition}`)].map((line) =>
-        styled('dim', `    ${line}`),
-      ),
-    ];
-  });
+  const lines = promisesOf(reader).flatMap(({ name: to, broker, topic, guarantee, reason, conditions }) => [
+    `  ${to}${broker ? ` to ${broker} ${topic}` : ''}: ${styled(COLOURS[guarantee], guarantee)}`,
+    ...[`because ${reason}`, ...conditions.map((condition) => `if ${condition}`)].map((line) =>
+      styled('dim', `    ${line}`),
+    ),
+  ]);
   return ['', heading, ...lines];
 }
 
 function brokerLines({ name, error, warnings }: BrokerReport): string[] {
   if (error !== undefined)
     return ['', `${styled('bold', name)} ${styled('red', 'could not be checked')}: ${printable(error)}`];
-  const heading = `${styled('bold', name)} is reachable${warnings.length === 0 ? ', and nothing was found that loses events' : ''}`;
+  const heading = `${styled('bold', name)} can be reached${warnings.length === 0 ? ', and nothing was found that loses events' : ''}`;
   return ['', heading, ...warnings.map((warning) => `  ${styled('yellow', 'warning')} ${printable(warning)}`)];
 }

@@ -1,21 +1,26 @@
 import type { DeadLetter } from '../../router/dead-letters/dead-letter.js';
+import { exportLetter } from '../../router/dead-letters/exchange.js';
+import { groupIdOf } from '../../router/dead-letters/groups.js';
 import { EMPTY } from '../../router/event.js';
-import { envelopeToJson, fieldToJson } from '../../router/field-json.js';
-import { clip, plural, printable, quote } from '../../router/printable.js';
-import { columns, print, printJson, styled, write } from '../output.js';
+import { clip, plural, printable } from '../../router/printable.js';
+import { noSuchLetter } from '../dead-letters/select.js';
+import { columns, print, printJson, say, styled, write } from '../output.js';
 import { showField, showPayload } from '../show-bytes.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export default async function show(options: CommonOptions & { readonly raw?: boolean }, id: string): Promise<void> {
-  const letter = await withStore(followDev(loadTable(options)), ({ deadLetters }) => deadLetters.get(id));
-  if (!letter)
-    throw new Error(`there is no dead letter ${quote(id)}. \`meshyard dlq list\` has the ids in its first column`);
+  const letter = await withStore(followDev(loadTable(options)), async ({ deadLetters, repaired }) => {
+    const waiting = await deadLetters.get(id);
+    const stored = waiting ?? (await repaired.get(id));
+    if (!stored) throw noSuchLetter(id);
+    if (!waiting) say('This one was repaired and delivered, and is no longer in the queue. Here is its original.');
+    return { entry: stored.entry, event: await stored.event() };
+  });
   const { entry, event } = letter;
   if (options.raw) return write(event.payload ?? EMPTY);
-  if (options.json)
-    return printJson({ ...entry, event: { ...envelopeToJson(event), payload: fieldToJson(event.payload) } });
+  if (options.json) return printJson(exportLetter(letter));
   await print(
     ...columns(facts(letter)),
     '',
@@ -33,6 +38,13 @@ function facts({ entry, event }: DeadLetter): string[][] {
     ['Error', entry.error],
     ['Field', entry.field],
     ['Failed at', `${entry.failedAt}, after ${plural(entry.attempts, 'attempt')}`],
+    [
+      'First failed',
+      entry.firstFailedAt && `${entry.firstFailedAt}, and replayed ${plural(entry.replays ?? 0, 'time')} since`,
+    ],
+    ['Delivered to', entry.delivered?.join(', ')],
+    ['Parks its key', entry.parks && 'yes, until it is replayed or discarded'],
+    ['Group', groupIdOf(entry)],
     ['Event id', entry.eventId],
     ['Source', `${entry.source.broker} ${entry.source.topic}`],
     ['Position', entry.source.position],

@@ -10,6 +10,7 @@ import type { CommonOptions } from '../usage/define.js';
 /** From the package's `config`, to the new table's folder. */
 const BESIDE_THE_TABLE = {
   'starter/schemas/order.json': 'schemas/order.json',
+  'starter/handlers/large-order.ts': 'handlers/large-order.ts',
   'table.schema.json': 'table.schema.json',
 };
 

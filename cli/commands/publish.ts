@@ -1,14 +1,14 @@
 import { createReadStream, statSync } from 'node:fs';
+import { Sender, failureOf } from '../../router/delivery/sender.js';
 import { errorText } from '../../router/error-text.js';
 import { EventFault } from '../../router/event-fault.js';
 import type { Header } from '../../router/event.js';
 import { LIMITS } from '../../router/limits.js';
 import { plural, printable, quote } from '../../router/printable.js';
-import { TopicPattern } from '../../router/topics/pattern.js';
+import { applicationEvent } from '../application-event.js';
 import { withGateway } from '../gateway.js';
 import { readLines, type Line } from '../lines.js';
 import { print, printJson, say } from '../output.js';
-import { Publisher, failureOf } from '../publisher.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
@@ -41,13 +41,13 @@ export default async function publish(
   const tally = { published: 0, failed: 0 };
   await withGateway(broker, async (gateway) => {
     await gateway.declare().catch((error: unknown) => say(`warning: ${errorText(error)}`));
-    const publisher = new Publisher(broker, gateway, TopicPattern.ofFilter(topic, topics), {
+    const sender = new Sender(broker, gateway, {
       retain: String(options.retain ?? false),
     });
     try {
       await sendAll(
         batches,
-        (lines) => publisher.send(lines.map(({ bytes }) => ({ ...envelope, payload: bytes }))),
+        (lines) => sender.send(lines.map(({ bytes }) => applicationEvent({ ...envelope, payload: bytes }, broker))),
         tally,
       );
     } catch (error) {
@@ -55,9 +55,9 @@ export default async function publish(
         ? new Error(`${errorText(error)}. Before that, ${plural(tally.published, 'event')} had been published`)
         : error;
     } finally {
-      await publisher.close();
+      await sender.close();
     }
-    if (publisher.headersDropped > 0)
+    if (sender.headersDropped > 0)
       say('warning: the broker speaks MQTT 3.1.1, which has no headers, so they were left out');
   });
 
@@ -71,7 +71,7 @@ export default async function publish(
 /** A bad event is reported and the rest go on. A broker that takes none ends the run. */
 async function sendAll(
   batches: AsyncIterable<Line[]> | Line[][],
-  send: (lines: Line[]) => ReturnType<Publisher['send']>,
+  send: (lines: Line[]) => ReturnType<Sender['send']>,
   tally: { published: number; failed: number },
 ): Promise<void> {
   for await (const lines of batches) {

@@ -46,9 +46,9 @@ export class FlowView {
   }
 }
 
-function describe({ name, counts, outboxes }: RunningRoute, width: number): string {
-  const delivered = outboxes.map(
-    (outbox) => `${outbox.name} ${outbox.counts.deliveries}${outbox.problem ? ' (down)' : ''}`,
+function describe({ name, counts, outlets }: RunningRoute, width: number): string {
+  const delivered = outlets.map(
+    (outlet) => `${outlet.name} ${outlet.counts.deliveries}${outlet.problem ? ' (down)' : ''}`,
   );
   const { dead_lettered: dead, filtered, duplicate } = counts.settled;
   const others = [

@@ -1,6 +1,6 @@
 import type { LocalBroker } from '../../router/protocol.js';
 import { shortPath } from '../../router/table/problems.js';
-import type { Route, Table } from '../../router/table/table.js';
+import { readersOf, type Reader, type Route, type Table } from '../../router/table/table.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { columns, shellWord, styled } from '../output.js';
 import { DEFAULT_TABLE } from '../table.js';
@@ -12,20 +12,25 @@ export function describeDev(
   adminUrl: string | undefined,
 ): string[] {
   const brokers = columns([...started].map(([name, { product, url }]) => [`  ${name}`, product, url]));
-  const [first] = table.routes;
-  const [watched] = first?.destinations ?? [];
+  const [first] = readersOf(table);
+  const [watched] = table.routes[0]?.destinations ?? [];
   const fromMqtt = table.routes.find(({ source }) => source.broker.protocol.type === 'mqtt');
   const commands = [
     watched && meshyard(table, 'tail', watched.broker.name, watched.topic.pattern.filter),
     first && meshyard(table, 'publish', first.source.broker.name, ...sampleOf(first)),
     fromMqtt && mosquittoPub(fromMqtt),
-    meshyard(table, 'dlq', 'list'),
+    meshyard(table, 'dlq', 'stats'),
     `curl ${adminUrl}/metrics`,
   ];
   return [
     '',
     styled('bold', `The mesh "${table.name}" is running on local brokers:`),
     ...brokers,
+    ...table.consumers.flatMap(({ name, idempotency, webhook }) =>
+      (idempotency.url ?? webhook)
+        ? [`  The consumer ${name} uses the table's own ${webhook ? 'webhook' : 'PostgreSQL'}.`]
+        : [],
+    ),
     '',
     styled('bold', 'Try these in another terminal, from this folder:'),
     ...commands.flatMap((command) => (command ? [`  ${command}`] : [])),
@@ -53,7 +58,7 @@ function mosquittoPub(route: Route): string {
   return `mosquitto_pub -h 127.0.0.1 -p ${port} -q 1 -t ${shellWord(topic)} -m ${shellWord(payload)}`;
 }
 
-function sampleOf({ source, schema }: Route): [topic: string, payload: string] {
+function sampleOf({ source, schema }: Reader): [topic: string, payload: string] {
   const { levels, syntax } = source.patterns[0] as TopicPattern;
   const topic = levels
     .map((level) => (level.kind === 'literal' ? level.text : `${level.name ?? 'sample'}-1`))

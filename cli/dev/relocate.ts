@@ -1,6 +1,9 @@
 import type { Broker, Table } from '../../router/table/table.js';
 import type { LocalUrls } from './notice.js';
 
+/** Marks from a trial must not make a real router take an event for a repeat. */
+const IN_THE_STORE = { store: 'jetstream', url: undefined } as const;
+
 /** The table on local brokers, which take no login. What needs a broker that is not among them is left out. */
 export function relocate(table: Table, urls: LocalUrls): Table {
   const brokers = new Map<string, Broker>();
@@ -19,10 +22,18 @@ export function relocate(table: Table, urls: LocalUrls): Table {
   const routes = table.routes.flatMap((route) => {
     const [source] = moved(route.source);
     const destinations = route.destinations.flatMap(moved);
-    return source && destinations.length > 0 ? [{ ...route, source, destinations }] : [];
+    return source && destinations.length > 0
+      ? [{ ...route, source, destinations, dedupe: route.dedupe && { ...route.dedupe, ...IN_THE_STORE } }]
+      : [];
+  });
+  const consumers = table.consumers.flatMap((consumer) => {
+    // PostgreSQL stays, since the handler works in it.
+    const idempotency =
+      consumer.idempotency.store === 'redis' ? { ...consumer.idempotency, ...IN_THE_STORE } : consumer.idempotency;
+    return moved(consumer.source).map((source) => ({ ...consumer, source, idempotency }));
   });
   const store = 'broker' in table.store ? (moved(table.store)[0] ?? table.store) : table.store;
-  return { ...table, brokers, routes, store: { ...store, replicas: 1 } };
+  return { ...table, brokers, routes, consumers, store: { ...store, replicas: 1 } };
 }
 
 /** Each local broker is a cluster of one. */

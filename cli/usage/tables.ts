@@ -4,7 +4,7 @@ import { collect, does, jsonOption } from './define.js';
 function withRunOptions(command: Command): Command {
   return command
     .option('--demo', 'run the shipped table, with sample traffic')
-    .addOption(new Option('--only <name...>', 'run only these routes').argParser(collect))
+    .addOption(new Option('--only <name...>', 'run only these routes and consumers').argParser(collect))
     .option('--listen <host:port>', 'the admin port, in place of admin.listen')
     .addOption(
       new Option('--log-level <level>', 'the least that is logged')
@@ -35,7 +35,7 @@ export function addTableCommands(program: Command): void {
   does(
     program
       .command('init')
-      .description('write a starter table and schema')
+      .description('write a starter table, schema and handler')
       .argument('[folder]', 'where to write them (default: here)')
       .addOption(jsonOption()),
     () => import('../commands/init.js'),

@@ -30,3 +30,8 @@ routes:
         transform:
           order: payload.order_id
           cents: round(payload.amount * 100)
+
+consumers:
+  large-orders:
+    from: { broker: main, topic: routed.large.* }
+    handler: handlers/large-order.ts # Runs once for each event, also if the event comes again.

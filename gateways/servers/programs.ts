@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
-import { errorCode } from '../../router/error-text.js';
 
 const WINDOWS = process.platform === 'win32';
 /** Servers are often installed where an ordinary user's PATH does not look. */
@@ -13,14 +12,6 @@ export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), ...SERVER_FOLDERS];
   const files = WINDOWS ? [`${name}.exe`, `${name}.cmd`] : [name];
   return folders.flatMap((folder) => files.map((file) => join(folder, file))).find((path) => existsSync(path));
-}
-
-export function processLives(pid: number): boolean {
-  try {
-    return pid > 0 && process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
-  }
 }
 
 export function cacheFolder(): string {

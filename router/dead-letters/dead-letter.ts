@@ -1,8 +1,9 @@
 import { hash, randomUUID } from 'node:crypto';
+import type { Ticket } from '../delivery/delivery.js';
 import type { EventFault, Reason } from '../event-fault.js';
-import type { IncomingEvent, WireEvent } from '../event.js';
+import type { WireEvent } from '../event.js';
 import { clip } from '../printable.js';
-import type { Route } from '../table/table.js';
+import type { Reader } from '../table/table.js';
 
 const LAST_TIME = 8.64e15;
 
@@ -17,17 +18,24 @@ export interface DeadLetterEntry {
   readonly destination: string | null;
   readonly reason: Reason;
   readonly error: string;
-  readonly field?: string;
+  readonly field?: string | undefined;
   readonly attempts: number;
   readonly failedAt: string;
   readonly source: {
     readonly broker: string;
     readonly topic: string;
-    readonly position?: string;
+    readonly position?: string | undefined;
     readonly time: string;
   };
   /** Of the payload. Null for a null payload. */
   readonly bytes: number | null;
+  /** The lane whose later events are parked for as long as this entry exists. */
+  readonly parks?: string | undefined;
+  /** Set once a replay has failed: how many have, and when the event first did. */
+  readonly replays?: number | undefined;
+  readonly firstFailedAt?: string | undefined;
+  /** Destinations that a replay has reached already, and the next must leave out. */
+  readonly delivered?: readonly string[] | undefined;
 }
 
 export interface DeadLetter {
@@ -37,29 +45,50 @@ export interface DeadLetter {
 }
 
 export interface Failure {
-  readonly mesh: string;
-  readonly route: Route;
   readonly destination: string | undefined;
-  readonly event: IncomingEvent;
-  readonly eventId: string;
   readonly fault: EventFault;
   readonly attempts: number;
+  /** The lane that it parks. */
+  readonly lane?: string | undefined;
 }
 
-export function deadLetterOf({ mesh, route, destination, event, eventId, fault, attempts }: Failure): DeadLetter {
+/** Stands for a lane in the store, whatever its key is made of. */
+export function parkingOf(lane: string): string {
+  return hash('sha256', lane).slice(0, 32);
+}
+
+/** The part of an entry that a failure decides. */
+export function failureFields({
+  destination,
+  fault,
+}: Omit<Failure, 'attempts'>): Pick<DeadLetterEntry, 'destination' | 'reason' | 'error' | 'field' | 'failedAt'> {
+  const field = fault.field === undefined ? undefined : clip(fault.field, 300);
+  return {
+    destination: destination ?? null,
+    reason: fault.reason,
+    error: clip(fault.message, 1000),
+    field,
+    failedAt: new Date().toISOString(),
+  };
+}
+
+export function deadLetterOf(
+  mesh: string,
+  route: Reader,
+  { receipt: event, id: eventId }: Ticket,
+  failure: Failure,
+): DeadLetter {
+  const { destination, attempts, lane } = failure;
   const broker = route.source.broker.name;
-  // A redelivery after a crash replaces its own entry. The event's id would not do: two bad events may share one.
+  // A redelivery after a crash finds its own entry. The event's id would not do: two bad events may share one.
   const identity = JSON.stringify([mesh, route.name, destination, broker, event.position ?? randomUUID()]);
   const entry: DeadLetterEntry = {
     id: hash('sha256', identity).slice(0, 20),
     eventId: clip(eventId, 300),
     route: route.name,
-    destination: destination ?? null,
-    reason: fault.reason,
-    error: clip(fault.message, 1000),
-    ...(fault.field !== undefined && { field: clip(fault.field, 300) }),
+    ...failureFields(failure),
     attempts,
-    failedAt: new Date().toISOString(),
+    ...(lane !== undefined && { parks: parkingOf(lane) }),
     source: {
       broker,
       topic: clip(event.topic, 300),

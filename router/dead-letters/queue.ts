@@ -31,9 +31,12 @@ export class DeadLetterQueue {
     return this.#draining && this.problem === undefined;
   }
 
-  add(letter: DeadLetter, onStored: () => void): void {
-    this.#pending.push({ letter, onStored });
-    if (!this.#draining) void this.#drain();
+  /** Resolves once the store has the letter, which is never if the queue is closed first. */
+  add(letter: DeadLetter): Promise<void> {
+    return new Promise((onStored) => {
+      this.#pending.push({ letter, onStored });
+      if (!this.#draining) void this.#drain();
+    });
   }
 
   close(): void {
@@ -59,10 +62,8 @@ export class DeadLetterQueue {
 
   /** Resolves with the cause if it fails. */
   async #write({ letter, onStored }: Pending): Promise<string | undefined> {
-    const store = this.#store.current;
-    if (!store) return this.#store.problem;
     try {
-      await store.deadLetters.put(letter);
+      await this.#store.need().deadLetters.add(letter);
     } catch (error) {
       return errorText(error);
     }

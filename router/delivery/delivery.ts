@@ -1,6 +1,9 @@
+import type { EventFault } from '../event-fault.js';
 import { OUTCOMES, weightOf, type Field, type Header, type Outcome } from '../event.js';
-import type { OutgoingEvent, Receipt } from '../gateway.js';
+import type { Receipt } from '../gateway.js';
+import type { Copy } from '../plan/destination.js';
 import type { Plan } from '../plan/plan.js';
+import type { Scope } from '../plan/scope.js';
 
 /** Follows one event until each of its copies and dead letters is safe somewhere. */
 export class Ticket {
@@ -32,26 +35,30 @@ export class Ticket {
 }
 
 /** One event's copy for one destination. */
-export class Delivery implements OutgoingEvent {
+export class Delivery implements Copy {
   readonly topic: string;
   readonly payload: Buffer | null;
   readonly key: Field;
   readonly headers: readonly Header[];
   readonly retain: boolean;
   readonly dedupeId: string | undefined;
+  readonly scope: Scope | undefined;
+  readonly fault: EventFault | undefined;
   readonly lane: string;
   readonly ticket: Ticket;
   /** Its place in the order of its route. */
   readonly sequence: number;
   attempts = 0;
 
-  constructor(event: OutgoingEvent, ticket: Ticket, lane: string, sequence: number) {
+  constructor(event: Copy, ticket: Ticket, lane: string, sequence: number) {
     this.topic = event.topic;
     this.payload = event.payload;
     this.key = event.key;
     this.headers = event.headers;
     this.retain = event.retain ?? false;
     this.dedupeId = event.dedupeId;
+    this.scope = event.scope;
+    this.fault = event.fault;
     this.lane = lane;
     this.ticket = ticket;
     this.sequence = sequence;

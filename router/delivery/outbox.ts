@@ -10,6 +10,7 @@ import { Backoff } from './backoff.js';
 import type { Delivery } from './delivery.js';
 import { Lanes } from './lanes.js';
 import type { Link } from './link.js';
+import type { OnDone, Outlet, Result } from './outlet.js';
 import { SuspectTopics } from './suspect-topics.js';
 
 const CHECK_EVERY_MS = 10_000;
@@ -23,16 +24,16 @@ export interface OutboxOptions {
   readonly destination: Destination;
   readonly link: Link;
   readonly log: Log;
-  /** Called once for each delivery, when it is confirmed or has failed for good. */
-  onDone(delivery: Delivery, result: 'delivered' | 'duplicate' | EventFault): void;
+  readonly onDone: OnDone;
 }
 
 /**
  * Writes one destination's events, in order and pipelined, until each is confirmed or is itself at fault.
  * After any other failure it lets the writes in flight come back, puts everything in order again, and retries.
  */
-export class Outbox {
+export class Outbox implements Outlet {
   readonly name: string;
+  readonly title: string;
   readonly counts = new DestinationCounts();
   readonly #options: OutboxOptions;
   readonly #writer: Writer;
@@ -55,6 +56,7 @@ export class Outbox {
   constructor(options: OutboxOptions) {
     const { route, destination, link } = options;
     this.name = destination.name;
+    this.title = `destination ${destination.name} on ${destination.broker.name}`;
     this.#options = options;
     this.#lanes =
       route.order === 'none' || destination.broker.capabilities.keepsOrder
@@ -71,17 +73,14 @@ export class Outbox {
     void this.#keepChecking();
   }
 
-  /** Why the destination cannot take events now. */
   get problem(): string | undefined {
     return this.#options.link.problem ?? this.#outage?.cause ?? this.#suspects.problem ?? this.#checkProblem;
   }
 
-  /** Whether waiting a little longer is likely to get more confirmed. */
   get isWriting(): boolean {
     return this.#inFlight + this.#admitted.length > 0 && !this.#outage;
   }
 
-  /** Queues a delivery. Nothing is written before `flush`. */
   add(delivery: Delivery): void {
     this.#waiting.push(delivery);
   }
@@ -109,7 +108,6 @@ export class Outbox {
     this.#writer.write(batch);
   }
 
-  /** Whatever is unconfirmed stays so, and its source will send it again. */
   async close(): Promise<void> {
     this.#closed.abort();
     await this.#writer.close();
@@ -119,21 +117,19 @@ export class Outbox {
     if (this.#closed.signal.aborted) return;
     this.#inFlight--;
     this.#bytesInFlight -= sizeOf(delivery);
-    if (typeof result === 'string') this.#confirm(delivery, result);
+    if (typeof result === 'string') this.#confirm(delivery, result === 'confirmed' ? 'delivered' : result);
     else if (result instanceof EventFault) this.#finish(delivery, result);
     else this.#fail(delivery, result);
     // A later turn, so that the writer is done with the failure before it is given more.
     if (this.#failed.length > 0 && this.#inFlight === 0) setImmediate(() => this.#regroup());
   }
 
-  #confirm(delivery: Delivery, result: 'confirmed' | 'duplicate'): void {
+  #confirm(delivery: Delivery, result: 'delivered' | 'duplicate'): void {
     const now = performance.now();
-    if (result === 'confirmed') this.counts.deliveries++;
-    else this.counts.duplicates++;
-    this.counts.duration.observe((now - delivery.ticket.receivedAt) / 1000);
+    this.counts.confirmed(result, now - delivery.ticket.receivedAt);
     this.#suspects.confirmed(delivery.topic, now);
     this.#checkProblem = undefined;
-    this.#finish(delivery, result === 'confirmed' ? 'delivered' : result);
+    this.#finish(delivery, result);
     if (this.#outage) this.#endOutage();
   }
 
@@ -154,14 +150,14 @@ export class Outbox {
     }
   }
 
-  #finish(delivery: Delivery, result: 'delivered' | 'duplicate' | EventFault): void {
+  #finish(delivery: Delivery, result: Result): void {
     const next = this.#lanes?.finish(delivery, typeof result === 'string');
     if (next) for (const admitted of next) this.#admitted.push(admitted);
     if (!this.#flushPending && this.#admitted.length + this.#waiting.length > 0) {
       this.#flushPending = true;
       queueMicrotask(() => this.flush());
     }
-    this.#options.onDone(delivery, result);
+    void this.#options.onDone(delivery, result);
   }
 
   /** Runs once every write has come back after a failure. */
@@ -203,7 +199,7 @@ export class Outbox {
       'rejected',
       `${cause} (for over ${formatDuration(giveUpAfter)}, the route's retry.giveUpAfter)`,
     );
-    for (const delivery of this.#waiting.splice(0)) this.#options.onDone(delivery, fault);
+    for (const delivery of this.#waiting.splice(0)) void this.#options.onDone(delivery, fault);
   }
 
   #endOutage(): void {

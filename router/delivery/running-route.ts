@@ -1,4 +1,4 @@
-import { deadLetterOf } from '../dead-letters/dead-letter.js';
+import { deadLetterOf, type Failure } from '../dead-letters/dead-letter.js';
 import { DeadLetterQueue } from '../dead-letters/queue.js';
 import { EventFault } from '../event-fault.js';
 import type { Outcome } from '../event.js';
@@ -6,51 +6,41 @@ import type { Receipt, Receiver, Source } from '../gateway.js';
 import { LIMITS } from '../limits.js';
 import { withFields, type Log } from '../log.js';
 import { RouteCounts } from '../metrics/counts.js';
-import type { Destination } from '../plan/destination.js';
 import { planEvent } from '../plan/plan.js';
-import type { Store } from '../store.js';
-import type { Broker, Route } from '../table/table.js';
+import type { Consumer, Route } from '../table/table.js';
 import { sleep } from '../waiting.js';
 import { Delivery, Ticket } from './delivery.js';
-import type { Link } from './link.js';
-import { Outbox } from './outbox.js';
+import type { Outlet, Result } from './outlet.js';
 import { recordPositions } from './positions.js';
 import { Supervisor } from './supervisor.js';
+import type { Surroundings } from './surroundings.js';
 
 /** How long a stop waits for writes in flight before it hands their events back. */
 const FINISH_MS = 5000;
 
-/** What a route shares with the rest of its mesh. */
-export interface Surroundings {
-  readonly mesh: string;
-  readonly store: Supervisor<Store>;
-  readonly log: Log;
-  linkTo(broker: Broker): Link;
-}
-
-/** Moves one route's events. Its source hears nothing of an event until every copy is safe somewhere. */
+/** Moves the events of one route or consumer. Its source hears nothing of an event until every copy is safe somewhere. */
 export class RunningRoute implements Receiver {
   readonly name: string;
   readonly counts = new RouteCounts();
-  readonly outboxes: readonly Outbox[];
+  readonly outlets: readonly Outlet[];
   readonly source: Supervisor<Source>;
-  readonly route: Route;
+  readonly route: Route | Consumer;
   holdsSource = false;
   readonly #around: Surroundings;
   readonly #log: Log;
-  readonly #outboxOf: ReadonlyMap<string, Outbox>;
+  readonly #outletOf: ReadonlyMap<string, Outlet>;
   readonly #deadLetters: DeadLetterQueue;
   #bytesInFlight = 0;
   #state: 'running' | 'finishing' | 'stopped' = 'running';
 
-  constructor(route: Route, around: Surroundings) {
+  constructor(route: Route | Consumer, around: Surroundings) {
     this.name = route.name;
     this.route = route;
     this.#around = around;
     this.#log = withFields(around.log, { route: route.name });
     this.#deadLetters = new DeadLetterQueue(around.store, this.#log);
-    this.outboxes = route.destinations.map((destination) => this.#openOutbox(destination));
-    this.#outboxOf = new Map(this.outboxes.map((outbox) => [outbox.name, outbox]));
+    this.outlets = around.openOutlets(route, (outlet, delivery, result) => this.#onDone(outlet, delivery, result));
+    this.#outletOf = new Map(this.outlets.map((outlet) => [outlet.name, outlet]));
     this.source = this.#superviseSource();
   }
 
@@ -63,7 +53,7 @@ export class RunningRoute implements Receiver {
     if (this.#state === 'stopped') return;
     const now = performance.now();
     for (const receipt of receipts) this.#take(receipt, now);
-    for (const outbox of this.outboxes) outbox.flush();
+    for (const outlet of this.outlets) outlet.flush();
     if (this.#fullness() >= 1) {
       this.holdsSource = true;
       this.source.current?.pause();
@@ -79,15 +69,16 @@ export class RunningRoute implements Receiver {
   async stop(): Promise<void> {
     this.#state = 'finishing';
     this.source.current?.pause();
+    for (const outlet of this.outlets) outlet.finish?.();
     const deadline = performance.now() + FINISH_MS;
-    const busy = (): boolean => this.#deadLetters.isWriting || this.outboxes.some((outbox) => outbox.isWriting);
+    const busy = (): boolean => this.#deadLetters.isWriting || this.outlets.some((outlet) => outlet.isWriting);
     while (busy() && performance.now() < deadline) await sleep(10);
 
     this.#state = 'stopped';
     this.counts.handedBack += this.counts.inFlight;
     this.counts.inFlight = 0;
     this.#deadLetters.close();
-    await Promise.all([this.source.stop(), ...this.outboxes.map((outbox) => outbox.close())]);
+    await Promise.all([this.source.stop(), ...this.outlets.map((outlet) => outlet.close())]);
   }
 
   #take(receipt: Receipt, now: number): void {
@@ -103,35 +94,40 @@ export class RunningRoute implements Receiver {
     // With no order to keep, runs of events take turns, which spreads keyless ones over a topic's partitions.
     const lane = this.route.order === 'none' ? String(Math.floor(counts.received / 256)) : plan.lane;
     for (const { destination, event } of plan.copies)
-      this.#outboxOf.get(destination.name)?.add(new Delivery(event, ticket, lane, counts.received));
-    for (const { destination, fault } of plan.failures) this.#deadLetter(ticket, destination?.name, fault, 1);
+      this.#outletOf.get(destination.name)?.add(new Delivery(event, ticket, lane, counts.received));
+    for (const { destination, fault } of plan.failures)
+      void this.#deadLetter(ticket, { destination: destination?.name, fault, attempts: 1 });
     if (ticket.isDone) this.#settle(ticket);
   }
 
-  #deadLetter(ticket: Ticket, destination: string | undefined, fault: EventFault, attempts: number): void {
-    const letter = deadLetterOf({
-      mesh: this.#around.mesh,
-      route: this.route,
-      destination,
-      event: ticket.receipt,
-      eventId: ticket.id,
-      fault,
-      attempts,
-    });
-    this.#deadLetters.add(letter, () => {
-      const { counts } = (destination !== undefined && this.#outboxOf.get(destination)) || this;
-      counts.deadLetters[fault.reason]++;
-      this.#log.warn('Dead letter', {
-        destination,
-        reason: fault.reason,
-        error: letter.entry.error,
-        id: letter.entry.id,
-      });
-      this.#finishOne(ticket, 'dead_lettered');
+  #onDone(outlet: string, delivery: Delivery, result: Result): Promise<void> | void {
+    if (!(result instanceof EventFault)) return this.#finishOne(delivery.ticket, result);
+    const parks = this.route.kind === 'consumer' && this.route.onFailure === 'park';
+    return this.#deadLetter(delivery.ticket, {
+      destination: outlet,
+      fault: result,
+      attempts: delivery.attempts,
+      lane: parks ? delivery.lane : undefined,
     });
   }
 
+  async #deadLetter(ticket: Ticket, failure: Failure): Promise<void> {
+    const { destination, fault } = failure;
+    const letter = deadLetterOf(this.#around.table.name, this.route, ticket, failure);
+    await this.#deadLetters.add(letter);
+    const { counts } = (destination !== undefined && this.#outletOf.get(destination)) || this;
+    counts.deadLetters[fault.reason]++;
+    this.#log.warn('Dead letter', {
+      destination,
+      reason: fault.reason,
+      error: letter.entry.error,
+      id: letter.entry.id,
+    });
+    this.#finishOne(ticket, 'dead_lettered');
+  }
+
   #finishOne(ticket: Ticket, outcome: Outcome): void {
+    if (this.#state === 'stopped') return;
     ticket.finishOne(outcome);
     if (ticket.isDone) this.#settle(ticket);
   }
@@ -152,25 +148,12 @@ export class RunningRoute implements Receiver {
     return Math.max(this.counts.inFlight / LIMITS.inFlightEvents, this.#bytesInFlight / LIMITS.inFlightBytes);
   }
 
-  #openOutbox(destination: Destination): Outbox {
-    return new Outbox({
-      route: this.route,
-      destination,
-      link: this.#around.linkTo(destination.broker),
-      log: withFields(this.#log, { destination: destination.name }),
-      onDone: ({ ticket, attempts }, result) => {
-        if (result instanceof EventFault) this.#deadLetter(ticket, destination.name, result, attempts);
-        else this.#finishOne(ticket, result);
-      },
-    });
-  }
-
   /** Events of an earlier session stay in flight: its broker may have lost them, so ours could be the only copies. */
   #superviseSource(): Supervisor<Source> {
     const { broker, patterns, start, settings } = this.route.source;
     const link = this.#around.linkTo(broker);
     const request = {
-      mesh: this.#around.mesh,
+      mesh: this.#around.table.name,
       reader: this.name,
       patterns,
       start,

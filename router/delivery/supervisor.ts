@@ -42,6 +42,12 @@ export class Supervisor<T extends Session> {
     return this.#supervised.needs?.problem ?? (this.current ? undefined : this.#problem);
   }
 
+  /** The open session. Throws the problem while there is none. */
+  need(): T {
+    if (!this.current) throw new Error(this.problem);
+    return this.current;
+  }
+
   /** Does not wait for an attempt that is under way. If that one succeeds, it is closed at once. */
   async stop(): Promise<void> {
     this.#stopped.abort();

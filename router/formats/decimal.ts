@@ -19,6 +19,15 @@ export class Decimal {
   toString(): string {
     return this.#text;
   }
+
+  /** So that a handler can compute with it, and pass it to `JSON.stringify`, as the nearest double. */
+  valueOf(): number {
+    return Number(this.#text);
+  }
+
+  toJSON(): number {
+    return this.valueOf();
+  }
 }
 
 /** Compares two numbers in JSON's spelling, exactly. Negative when `left` is the smaller. */

@@ -12,18 +12,20 @@ const ODD_SPELLING =
 
 const LAST_KEY_WINS = { onDuplicateKey: ({ newValue }: { newValue: unknown }): unknown => newValue };
 
-/** A decoded payload, in the three forms that its readers need. They are one object whenever they can be. */
+/** A decoded payload, in the forms that its readers need. They are one object whenever they can be. */
 export interface Document {
   /** For a schema: plain JavaScript values. */
   readonly plain: unknown;
-  /** For expressions: every number has its exact value. */
+  /** For a handler: every number has its exact value. */
+  readonly precise: unknown;
+  /** For expressions: the same, with objects that CEL can read. */
   readonly exact: unknown;
   /** For copying to the output: every number also has its spelling. */
   readonly spelled: unknown;
 }
 
 export function scalarDocument(value: string | Buffer | null): Document {
-  return { plain: value, exact: value, spelled: value };
+  return { plain: value, precise: value, exact: value, spelled: value };
 }
 
 export class JsonDocument implements Document {
@@ -41,13 +43,16 @@ export class JsonDocument implements Document {
     this.#text = text;
   }
 
+  get precise(): unknown {
+    return hasInexactNumber(this.#text)
+      ? parse(this.#text, null, { ...LAST_KEY_WINS, parseNumber: exactNumber })
+      : this.plain;
+  }
+
   get exact(): unknown {
     if (this.#exact !== undefined) return this.#exact;
-    const text = this.#text;
-    const value = hasInexactNumber(text)
-      ? parse(text, null, { ...LAST_KEY_WINS, parseNumber: exactNumber })
-      : this.plain;
-    return (this.#exact = text.includes('constructor') || text.includes('\\u00') ? shieldConstructors(value) : value);
+    const risky = this.#text.includes('constructor') || this.#text.includes('\\u00');
+    return (this.#exact = risky ? shieldConstructors(this.precise) : this.precise);
   }
 
   get spelled(): unknown {

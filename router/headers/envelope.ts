@@ -54,6 +54,15 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
   return { payload, key, headers, id, path, sealed };
 }
 
+/** The event with another payload. If a router had sealed it, it is sealed anew, and so keeps its id and key. */
+export function withPayload(event: WireEvent, payload: Buffer): WireEvent {
+  const old = sealOf(event.topic, event.payload);
+  const headers = event.headers.map((header): Header =>
+    header[0] === SEAL && header[1] === old ? [SEAL, sealOf(event.topic, payload)] : header,
+  );
+  return { ...event, payload, headers: headers.filter(([name]) => name !== NULL_PAYLOAD) };
+}
+
 /** Puts into headers whatever the protocol has no place for, and seals the result. */
 export function closeEnvelope(topic: string, content: Content, wire: Wire): WireEvent {
   const { payload, key, id, path } = content;

@@ -15,6 +15,12 @@ export class DestinationCounts {
   headersDropped = 0;
   readonly duration = new Histogram();
   readonly deadLetters: Record<Reason, number> = zeroes(REASONS);
+
+  confirmed(result: 'delivered' | 'duplicate', milliseconds: number): void {
+    if (result === 'delivered') this.deliveries++;
+    else this.duplicates++;
+    this.duration.observe(milliseconds / 1000);
+  }
 }
 
 export class RouteCounts {

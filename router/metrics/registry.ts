@@ -1,5 +1,5 @@
 import { Registry, collectDefaultMetrics } from 'prom-client';
-import type { Outbox } from '../delivery/outbox.js';
+import type { Outlet } from '../delivery/outlet.js';
 import type { RunningRoute } from '../delivery/running-route.js';
 import type { Mesh } from '../mesh.js';
 import { BUCKETS } from './histogram.js';
@@ -23,9 +23,9 @@ interface Definition {
 const DURATION = 'meshyard_delivery_duration_seconds';
 const typeOf = (name: string): Definition['type'] => (name.endsWith('_total') ? 'counter' : 'gauge');
 
-function eachOutbox(mesh: Mesh, samples: (outbox: Outbox, labels: Labels) => Sample[]): Sample[] {
+function eachOutlet(mesh: Mesh, samples: (outlet: Outlet, labels: Labels) => Sample[]): Sample[] {
   return mesh.routes.flatMap((route) =>
-    route.outboxes.flatMap((outbox) => samples(outbox, { route: route.name, destination: outbox.name })),
+    route.outlets.flatMap((outlet) => samples(outlet, { route: route.name, destination: outlet.name })),
   );
 }
 
@@ -35,8 +35,8 @@ function perRoute(name: string, help: string, value: (route: RunningRoute) => nu
   return { name, type: typeOf(name), labels: ['route'], help, samples };
 }
 
-function perDestination(name: string, help: string, value: (outbox: Outbox) => number): Definition {
-  const samples = (mesh: Mesh): Sample[] => eachOutbox(mesh, (outbox, labels) => [{ labels, value: value(outbox) }]);
+function perDestination(name: string, help: string, value: (outlet: Outlet) => number): Definition {
+  const samples = (mesh: Mesh): Sample[] => eachOutlet(mesh, (outlet, labels) => [{ labels, value: value(outlet) }]);
   return { name, type: typeOf(name), labels: ['route', 'destination'], help, samples };
 }
 
@@ -51,7 +51,7 @@ function split(label: string, counts: Record<string, number>, labels: Labels): S
   return Object.entries(counts).map(([name, value]) => ({ labels: { ...labels, [label]: name }, value }));
 }
 
-function durationSamples({ counts: { duration } }: Outbox, labels: Labels): Sample[] {
+function durationSamples({ counts: { duration } }: Outlet, labels: Labels): Sample[] {
   let total = 0;
   const buckets = [...duration.counts].map((count, index) => ({
     metricName: `${DURATION}_bucket`,
@@ -107,15 +107,19 @@ export const METRICS: readonly Definition[] = [
   ),
   perDestination(
     'meshyard_deliveries_total',
-    'Writes that the destination confirmed, less duplicates.',
+    'Writes that the destination confirmed, less duplicates. For a consumer, whose destination is `handler`, the events handled.',
     ({ counts }) => counts.deliveries,
   ),
   perDestination(
     'meshyard_duplicates_total',
-    'Writes that the destination recognised as repeats.',
+    'Events that the destination or a mark showed to be repeats.',
     ({ counts }) => counts.duplicates,
   ),
-  perDestination('meshyard_retries_total', 'Writes that were tried again.', ({ counts }) => counts.retries),
+  perDestination(
+    'meshyard_retries_total',
+    'Writes and handler calls that were tried again.',
+    ({ counts }) => counts.retries,
+  ),
   perDestination('meshyard_circuit_open', '1 while the destination cannot take events.', ({ problem }) =>
     Number(problem !== undefined),
   ),
@@ -134,7 +138,7 @@ export const METRICS: readonly Definition[] = [
     type: 'histogram',
     labels: ['route', 'destination'],
     help: 'Time from receiving an event until the destination confirmed it, retries included.',
-    samples: (mesh) => eachOutbox(mesh, durationSamples),
+    samples: (mesh) => eachOutlet(mesh, durationSamples),
   },
   {
     name: 'meshyard_dead_letters_total',
@@ -145,7 +149,7 @@ export const METRICS: readonly Definition[] = [
       ...mesh.routes.flatMap(({ name, counts }) =>
         split('reason', counts.deadLetters, { route: name, destination: '' }),
       ),
-      ...eachOutbox(mesh, ({ counts }, labels) => split('reason', counts.deadLetters, labels)),
+      ...eachOutlet(mesh, ({ counts }, labels) => split('reason', counts.deadLetters, labels)),
     ],
   },
   {
@@ -153,7 +157,8 @@ export const METRICS: readonly Definition[] = [
     type: 'gauge',
     labels: ['broker'],
     help: '1 while the broker is connected.',
-    samples: (mesh) => [...mesh.links].map(([broker, link]) => ({ labels: { broker }, value: Number(link.isUp) })),
+    samples: (mesh) =>
+      [...mesh.around.links].map(([broker, link]) => ({ labels: { broker }, value: Number(link.isUp) })),
   },
 ];
 

@@ -13,15 +13,28 @@ import type { Scope } from './scope.js';
 import type { Builder } from './transform.js';
 import { evaluateField } from './values.js';
 
-/** One entry of a route's `to`, compiled. */
-export interface Destination {
+/** Where a reader's events go: a destination, or a consumer's handler. */
+export interface Target {
   readonly name: string;
   /** `mesh/route/destination`. */
   readonly hop: string;
+  readonly when: Expression | undefined;
+}
+
+/** An event as one target is to get it. A handler's comes with all that is known of it. */
+export interface Copy extends OutgoingEvent {
+  readonly scope?: Scope | undefined;
+  /** An event that is a dead letter already, and has to wait its turn before it parks its key. */
+  readonly fault?: EventFault | undefined;
+}
+
+/** One entry of a route's `to`, compiled. */
+export interface Destination extends Target {
   readonly broker: Broker;
   /** The keys that its broker's protocol adds. */
   readonly settings: unknown;
-  readonly when: Expression | undefined;
+  /** Whether the broker or the route's `dedupe` looks for repeats. */
+  readonly deduplicates: boolean;
   readonly topic: TopicTemplate<Scope>;
   readonly key: Expression | undefined;
   readonly headers: ReadonlyMap<string, Expression>;
@@ -30,8 +43,24 @@ export interface Destination {
   readonly format: Format;
 }
 
-/** Exactly what the destination is to receive. Throws an EventFault. */
-export function prepare(destination: Destination, scope: Scope): OutgoingEvent {
+/** Exactly what the target is to receive. Throws an EventFault. */
+export function prepare(target: Target | Destination, scope: Scope): Copy {
+  if ('broker' in target) return prepareWrite(target, scope);
+  // A payload that cannot be read is found here, and not by the handler.
+  void scope.document;
+  return callOf(target, scope);
+}
+
+export function callOf(handler: Target, scope: Scope): Copy {
+  const { payload, headers } = scope.content;
+  return { topic: scope.topic, payload, key: scope.routeKey, headers, dedupeId: dedupeId(handler, scope), scope };
+}
+
+export function pathThrough({ hop }: Target, { content }: Scope): string {
+  return content.path === undefined ? hop : `${content.path},${hop}`;
+}
+
+function prepareWrite(destination: Destination, scope: Scope): Copy {
   const { content } = scope;
   const event = closeEnvelope(
     destination.topic.render(scope),
@@ -40,7 +69,7 @@ export function prepare(destination: Destination, scope: Scope): OutgoingEvent {
       key: destination.key ? (evaluateField(destination.key, scope) ?? null) : scope.routeKey,
       headers: destination.headers.size > 0 ? withHeaders(destination.headers, scope) : content.headers,
       id: scope.id,
-      path: content.path === undefined ? destination.hop : `${content.path},${destination.hop}`,
+      path: pathThrough(destination, scope),
     },
     destination.broker.protocol.wire,
   );
@@ -50,7 +79,7 @@ export function prepare(destination: Destination, scope: Scope): OutgoingEvent {
     key: event.key,
     headers: event.headers,
     retain: scope.event.retain ?? false,
-    dedupeId: destination.broker.capabilities.duplicateWindow ? dedupeId(destination, scope) : undefined,
+    dedupeId: destination.deduplicates ? dedupeId(destination, scope) : undefined,
   };
 }
 
@@ -80,9 +109,9 @@ function withHeaders(expressions: ReadonlyMap<string, Expression>, scope: Scope)
 
 /**
  * Fan-out copies share an id and can meet again, so an inherited id counts only together with the way it came.
- * Brokers compare this value across restarts and upgrades: its recipe must not change.
+ * Brokers and marks keep this value across restarts and upgrades: its recipe must not change.
  */
-function dedupeId({ hop }: Destination, { id, idOrigin, content }: Scope): string {
+function dedupeId({ hop }: Target, { id, idOrigin, content }: Scope): string {
   const way = idOrigin === 'earlier-hop' ? (content.path ?? '') : '';
   return hash('sha256', `${hop}\n${idOrigin}\n${way}\n${id}`, 'base64url');
 }

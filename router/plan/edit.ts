@@ -39,7 +39,7 @@ export function buildSet(fields: Map<string, Tree<Expression>>, at: readonly str
 }
 
 /** Reads `a.b`, `items[0]`, `items[*].cost` and `["a.b"]`. A leading `payload` is optional. Undefined if it is none. */
-export function parseRemovePath(text: string): RemoveStep[] | undefined {
+export function parsePath(text: string): RemoveStep[] | undefined {
   const path = text.replace(/^payload(?:\.|(?=\[))/, '');
   const matches = [...path.matchAll(STEP)];
   if (path === '' || matches.map(([match]) => match).join('') !== path) return undefined;

@@ -2,10 +2,9 @@ import { errorText } from '../error-text.js';
 import { EventFault, MissingField } from '../event-fault.js';
 import type { IncomingEvent } from '../event.js';
 import type { Expression } from '../expressions/expression.js';
-import type { OutgoingEvent } from '../gateway.js';
 import { LIMITS } from '../limits.js';
-import type { Route } from '../table/table.js';
-import { checkSize, prepare, type Destination } from './destination.js';
+import type { Consumer, Reader, Route } from '../table/table.js';
+import { callOf, checkSize, prepare, type Copy, type Target } from './destination.js';
 import { Scope } from './scope.js';
 import { evaluateField, evaluateText, holds } from './values.js';
 
@@ -14,9 +13,9 @@ export interface Plan {
   id: string;
   /** Events of one lane keep their order. */
   lane: string;
-  readonly copies: { readonly destination: Destination; readonly event: OutgoingEvent }[];
+  readonly copies: { readonly destination: Target; readonly event: Copy }[];
   /** With no destination, the fault stopped the event for all of them. */
-  readonly failures: { readonly destination: Destination | undefined; readonly fault: EventFault }[];
+  readonly failures: { readonly destination: Target | undefined; readonly fault: EventFault }[];
   /** How often a `when` was false because a field was missing. */
   missingFields: number;
   /** Nothing identifies the event, so a repeat of it cannot be recognised. */
@@ -24,7 +23,7 @@ export interface Plan {
 }
 
 /** Decode, validate, match, transform and encode: the pure middle of an event's way. Never throws. */
-export function planEvent(route: Route, event: IncomingEvent): Plan {
+export function planEvent(route: Route | Consumer, event: IncomingEvent): Plan {
   const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false };
   // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
@@ -36,7 +35,13 @@ export function planEvent(route: Route, event: IncomingEvent): Plan {
     else if (admit(route, scope, plan)) planDestinations(route, scope, plan);
     else planUnmatched(route, plan, "the route's `when` is false");
   } catch (error) {
-    plan.failures.push({ destination: undefined, fault: asFault(error) });
+    const fault = asFault(error);
+    const handler =
+      route.kind === 'consumer' && route.onFailure === 'park' && hasKey(route, scope)
+        ? route.destinations[0]
+        : undefined;
+    if (handler) plan.copies.push({ destination: handler, event: { ...callOf(handler, scope), fault } });
+    else plan.failures.push({ destination: undefined, fault });
   }
   plan.id = scope.id;
   plan.lane = scope.routeKey?.toString('latin1') ?? event.topic;
@@ -45,7 +50,7 @@ export function planEvent(route: Route, event: IncomingEvent): Plan {
 }
 
 /** Validates, filters and names the event. */
-function admit(route: Route, scope: Scope, plan: Plan): boolean {
+function admit(route: Reader, scope: Scope, plan: Plan): boolean {
   checkSize(scope.content.payload, 'the payload');
   checkHops(scope);
   // The id is found first, so that a dead letter has it. Its absence matters only if the event gets past the filter.
@@ -65,7 +70,7 @@ function checkHops({ content: { path } }: Scope): void {
   }
 }
 
-function validate(schema: NonNullable<Route['schema']>, scope: Scope): void {
+function validate(schema: NonNullable<Reader['schema']>, scope: Scope): void {
   try {
     schema.validate(scope.document.plain);
   } catch (error) {
@@ -90,7 +95,7 @@ function identify(expression: Expression, scope: Scope): EventFault | undefined 
   }
 }
 
-function findKey(expression: Expression, scope: Scope): EventFault | undefined {
+export function findKey(expression: Expression, scope: Scope): EventFault | undefined {
   try {
     scope.routeKey = evaluateField(expression, scope) ?? null;
     return undefined;
@@ -99,7 +104,15 @@ function findKey(expression: Expression, scope: Scope): EventFault | undefined {
   }
 }
 
-function planDestinations(route: Route, scope: Scope, plan: Plan): void {
+/** Whether an event that has failed still shows which lane it belongs to. */
+function hasKey({ key }: Reader, scope: Scope): boolean {
+  if (!key) return true;
+  // The key may have been found already, and its expression may read the source's.
+  scope.routeKey = scope.content.key;
+  return findKey(key, scope) === undefined;
+}
+
+function planDestinations(route: Reader, scope: Scope, plan: Plan): void {
   for (const destination of route.destinations) {
     try {
       if (destination.when && !holds(destination.when, scope, plan)) continue;
@@ -112,13 +125,13 @@ function planDestinations(route: Route, scope: Scope, plan: Plan): void {
   if (plan.copies.length + plan.failures.length === 0) planUnmatched(route, plan, "no destination's `when` is true");
 }
 
-function planUnmatched(route: Route, plan: Plan, why: string): void {
+function planUnmatched(route: Reader, plan: Plan, why: string): void {
   if (route.unmatched === 'dead-letter')
     plan.failures.push({ destination: undefined, fault: new EventFault('unmatched', why) });
 }
 
 /** A tombstone deletes its key downstream. It has no payload to test, so every destination gets it, with its own key. */
-function planTombstone(route: Route, scope: Scope, plan: Plan): void {
+function planTombstone(route: Reader, scope: Scope, plan: Plan): void {
   if (route.source.tombstones === 'drop') return;
   checkHops(scope);
   const destinations = route.destinations.map((destination) => ({

@@ -36,7 +36,7 @@ export class Scope implements Variables {
   constructor(event: IncomingEvent, pattern: TopicPattern, reading: Reading) {
     this.event = event;
     this.content = openEnvelope(event, reading.wire);
-    this.id = this.content.id ?? event.position ?? randomUUID();
+    this.id = this.content.id ?? event.position ?? event.earlierId ?? randomUUID();
     this.idOrigin =
       this.content.id !== undefined ? 'earlier-hop' : event.position !== undefined ? 'position' : 'random';
     this.routeKey = this.content.key;
@@ -54,6 +54,13 @@ export class Scope implements Variables {
     }
     if (this.#document instanceof EventFault) throw this.#document;
     return this.#document;
+  }
+
+  /** The payload with exact numbers, for code that may change it. Each call gives a copy of its own. */
+  takePayload(): unknown {
+    const { document } = this;
+    this.#document = undefined;
+    return Buffer.isBuffer(document.plain) ? Buffer.from(document.plain) : document.precise;
   }
 
   /** Levels that an earlier hop escaped read as they did before it. */

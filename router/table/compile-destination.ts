@@ -5,7 +5,7 @@ import type { Step } from '../formats/field-path.js';
 import { ANY, type Shape } from '../formats/shape.js';
 import { isOwnHeader } from '../headers/envelope.js';
 import type { Destination } from '../plan/destination.js';
-import { buildSet, parseRemovePath, remove, type Edit } from '../plan/edit.js';
+import { buildSet, parsePath, remove, type Edit } from '../plan/edit.js';
 import type { Scope } from '../plan/scope.js';
 import { buildTransform, type Builder, type Tree } from '../plan/transform.js';
 import { evaluateText } from '../plan/values.js';
@@ -15,6 +15,7 @@ import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
 import type { ExpressionCompiler } from './expression-compiler.js';
 import type { DestinationSettings } from './schema.js';
 import type { Broker } from './table.js';
+import { valueAt } from './validate.js';
 
 /** What a destination needs from its route. */
 export interface RouteContext extends TableContext {
@@ -43,7 +44,10 @@ export function compileDestination(
     format: settings.format ?? context.format,
   };
   const topic = broker && compileTopic(settings.topic, [...at, 'topic'], broker, context);
-  return topic && { name, hop: `${context.mesh}/${route}/${name}`, broker, settings, topic, ...parts };
+  const deduplicates =
+    broker?.capabilities.duplicateWindow !== undefined ||
+    valueAt(yaml.value, ['routes', route, 'dedupe']) !== undefined;
+  return topic && { name, deduplicates, hop: `${context.mesh}/${route}/${name}`, broker, settings, topic, ...parts };
 }
 
 function compileTopic(
@@ -111,7 +115,7 @@ function compilePayload(settings: DestinationSettings, at: Step[], context: Rout
 
 /** A typo here would let through the very field that was to stay behind, so the schema has a say. */
 function compileRemove(text: string, at: Step[], payload: Shape, expressions: ExpressionCompiler): Edit {
-  const steps = parseRemovePath(text);
+  const steps = parsePath(text);
   if (!steps) expressions.report(at, 'expected a path such as customer.email, items[0] or items[*].cost.');
   let shape = payload;
   for (const step of steps ?? []) {

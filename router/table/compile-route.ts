@@ -1,87 +1,40 @@
-import { errorText } from '../error-text.js';
-import type { Knowledge } from '../expressions/inspect.js';
-import type { Step } from '../formats/field-path.js';
-import { ANY, type EventSchema } from '../formats/shape.js';
-import { TopicPattern } from '../topics/pattern.js';
 import { compileDestination } from './compile-destination.js';
-import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
-import { ExpressionCompiler } from './expression-compiler.js';
-import { shortfall } from './guarantee.js';
+import { compileReader } from './compile-reader.js';
+import { markStoreProblem } from './consumer-schema.js';
+import type { TableContext } from './context.js';
+import { guaranteeOf, shortfall } from './guarantee.js';
 import type { RouteSettings } from './schema.js';
-import type { Route, RouteSource } from './table.js';
+import type { Route } from './table.js';
+import { valueAt } from './validate.js';
 
 /** Reports every problem of the route. Undefined if there is too little left of it to go on with. */
-export function compileRoute(name: string, settings: RouteSettings, context: TableContext): Route | undefined {
-  const { yaml } = context;
-  const path = ['routes', name];
-  const source = compileSource(settings.from, [...path, 'from'], context);
-  const schema =
-    settings.schema === undefined
-      ? undefined
-      : lookUp(yaml, 'schemas', context.schemas, settings.schema, [...path, 'schema']);
-  const { format } = settings.from;
-  if (schema && format === 'bytes')
-    yaml.report([...path, 'schema'], 'a JSON Schema cannot check bytes. Remove it, or change `from.format`.');
-
-  // The names are read from the text, so that a wrong broker or pattern does not also fault every use of `params`.
-  const captures = settings.from.topic.flatMap((text) => [...text.matchAll(/\{(\w+)(\.\.\.)?\}/g)]);
-  const knowledge: Knowledge = {
-    ...payloadKnowledge(settings.from, schema),
-    params: captures.map(([, capture]) => capture as string),
-  };
-  const restCaptures = captures.filter(([, , dots]) => dots).map(([, capture]) => capture as string);
-  const expressions = new ExpressionCompiler(yaml, path, knowledge);
-  const inRoute = { ...context, route: name, expressions, format, shape: knowledge.payload, restCaptures };
-
+export function compileRoute(name: string, settings: RouteSettings, table: TableContext): Route | undefined {
+  const { yaml } = table;
+  const path: [string, string] = ['routes', name];
+  const { reader, context } = compileReader(path, settings, table);
   const names = yaml.keys([...path, 'to']);
-  if (names.length === 0)
+  if (names.length === 0) {
     yaml.report(
       [...path, 'to'],
       'a route needs at least one destination, such as `out: { broker: west, topic: orders }`.',
     );
-  const parts = {
-    id: expressions.optional(settings.id, ['id']),
-    key: expressions.optional(settings.key, ['key']),
-    when: expressions.condition(settings.when, ['when']),
-    destinations: names.flatMap(
-      (to) =>
-        (Object.hasOwn(settings.to, to) && settings.to[to] && compileDestination(to, settings.to[to], inRoute)) || [],
-    ),
-  };
-  if (!source) return undefined;
+  }
+  const destinations = names.flatMap(
+    (to) =>
+      (Object.hasOwn(settings.to, to) && settings.to[to] && compileDestination(to, settings.to[to], context)) || [],
+  );
+  const { match, retry, dedupe, require } = settings;
+  const problem = dedupe && markStoreProblem(valueAt(yaml.value, [...path, 'dedupe']));
+  if (problem) yaml.report([...path, 'dedupe'], problem);
+  if (!reader) return undefined;
 
-  const { match, unmatched, order, retry } = settings;
-  const route = { name, source, schema, match, unmatched, order, retry, ...parts };
-  for (const destination of route.destinations) {
-    const why = settings.require && shortfall(settings.require, route, destination);
-    if (why)
-      yaml.report([...path, 'to', destination.name], `the route requires ${settings.require}, but ${why}.`, 'key');
+  const route: Route = { ...reader, kind: 'route', match, retry, dedupe, destinations };
+  for (const destination of destinations) {
+    const { name: broker, capabilities } = destination.broker;
+    const doubt =
+      require !== 'at-most-once' && capabilities.doubtful && `that holds only if ${broker} ${capabilities.doubtful}`;
+    const why = require && (shortfall(require, guaranteeOf(route, destination)) ?? doubt);
+    if (why) yaml.report([...path, 'to', destination.name], `the route requires ${require}, but ${why}.`, 'key');
   }
   return route;
-}
-
-function compileSource(settings: RouteSettings['from'], path: Step[], context: TableContext): RouteSource | undefined {
-  const broker = lookUp(context.yaml, 'brokers', context.brokers, settings.broker, [...path, 'broker']);
-  if (!broker) return undefined;
-  checkProtocolKeys(context, broker, 'from', path);
-  const { wire } = broker.protocol;
-  const patterns = settings.topic.flatMap((text, index) => {
-    try {
-      return [TopicPattern.parse(text, wire.topics)];
-    } catch (error) {
-      context.yaml.report([...path, 'topic', ...(settings.topic.length > 1 ? [index] : [])], errorText(error));
-      return [];
-    }
-  });
-  const { start, format, tombstones, accept = [] } = settings;
-  return { broker, wire, patterns, settings, start, format, tombstones, accept };
-}
-
-function payloadKnowledge(
-  { format }: RouteSettings['from'],
-  schema: EventSchema | undefined,
-): Omit<Knowledge, 'params'> {
-  if (format !== 'json')
-    return { payload: { type: format === 'text' ? 'string' : 'bytes' }, payloadOrigin: `\`format: ${format}\`` };
-  return { payload: schema?.shape ?? ANY, payloadOrigin: `the schema "${schema?.name}"` };
 }

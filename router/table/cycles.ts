@@ -1,5 +1,5 @@
 import type { Destination } from '../plan/destination.js';
-import type { Broker, Route } from './table.js';
+import type { Broker, Reader, Route } from './table.js';
 
 export interface Hop {
   readonly route: Route;
@@ -28,7 +28,7 @@ export function findCycles(routes: readonly Route[]): Hop[][] {
   return cycles;
 }
 
-function feeds({ broker, topic }: Destination, { source }: Route): boolean {
+export function feeds({ broker, topic }: Destination, { source }: Reader): boolean {
   return sameBroker(broker, source.broker) && source.patterns.some((pattern) => pattern.intersect(topic.pattern));
 }
 

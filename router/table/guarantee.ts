@@ -1,5 +1,6 @@
 import type { Destination } from '../plan/destination.js';
-import type { Route } from './table.js';
+import { formatDuration } from './scalars.js';
+import type { Broker, Consumer, Route } from './table.js';
 
 /** From weakest to strongest. */
 export const GUARANTEES = ['at-most-once', 'at-least-once', 'effectively-once'] as const;
@@ -9,6 +10,10 @@ export interface Guarantee {
   readonly reason: string;
   readonly conditions: readonly string[];
 }
+
+const DISTINCT_IDS = 'no two different events have the same `id`';
+const withoutId = ({ name }: Broker): string =>
+  `events from ${name} have no position, so without \`id\` a redelivery cannot be recognised`;
 
 /** Derives what a destination can count on from what the two gateways declare. */
 export function guaranteeOf(route: Route, destination: Destination): Guarantee {
@@ -27,34 +32,54 @@ export function guaranteeOf(route: Route, destination: Destination): Guarantee {
   if (window === undefined) {
     return {
       guarantee: 'at-least-once',
-      reason: `${to.name} confirms each write, but cannot recognise a repeat after a crash`,
+      reason: route.dedupe
+        ? `marks in ${route.dedupe.store} drop repeats within ${formatDuration(route.dedupe.window)}, but a crash can repeat a write that ${to.name} had just confirmed`
+        : `${to.name} confirms each write, but cannot recognise a repeat after a crash`,
       conditions,
     };
   }
   if (!route.id && !from.capabilities.positions) {
     return {
       guarantee: 'at-least-once',
-      reason: `events from ${from.name} have no position, so without \`id\` a redelivery cannot be recognised`,
+      reason: withoutId(from),
       conditions,
     };
   }
   return {
     guarantee: 'effectively-once',
     reason: `${to.name} drops repeats of ${route.id ? "the route's `id`" : `an event's position in ${from.name}`} within ${window}`,
-    conditions: [...(route.id ? ['no two different events have the same `id`'] : []), ...conditions],
+    conditions: [...(route.id ? [DISTINCT_IDS] : []), ...conditions],
   };
 }
 
-/** Why the destination falls short of what its route requires, if it does. */
-export function shortfall(
-  required: Guarantee['guarantee'],
-  route: Route,
-  destination: Destination,
-): string | undefined {
-  const { guarantee, reason } = guaranteeOf(route, destination);
-  if (GUARANTEES.indexOf(guarantee) < GUARANTEES.indexOf(required)) return `it is only ${guarantee}: ${reason}`;
-  const { doubtful } = destination.broker.capabilities;
-  return required !== 'at-most-once' && doubtful
-    ? `that holds only if ${destination.broker.name} ${doubtful}`
+/** The same for a consumer, from its source and its marks. */
+export function consumerGuarantee({ source, id, idempotency, webhook }: Consumer): Guarantee {
+  const from = source.broker;
+  const { unconfirmed, positions } = from.capabilities;
+  if (unconfirmed) return { guarantee: 'at-most-once', reason: `${from.name} ${unconfirmed}`, conditions: [] };
+  const { store } = idempotency;
+  const window = formatDuration(idempotency.window);
+  const conditions = from.capabilities.conditions.source.map((condition) => `${from.name} ${condition}`);
+  const atLeastOnce = (reason: string): Guarantee => ({ guarantee: 'at-least-once', reason, conditions });
+  if (store === 'none') return atLeastOnce('it keeps no marks, so every redelivery runs the handler again');
+  if (!id && !positions) return atLeastOnce(withoutId(from));
+  if (id) conditions.unshift(DISTINCT_IDS);
+  if (store === 'redis') conditions.push('Redis neither evicts nor loses the marks');
+  if (store !== 'postgres' || webhook) {
+    return atLeastOnce(
+      `marks in ${store} drop repeats within ${window}, but a crash can repeat a handler that had just finished`,
+    );
+  }
+  return {
+    guarantee: 'effectively-once',
+    reason: `the mark is in the handler's own transaction, so what it writes through context.db happens exactly once within ${window}`,
+    conditions: [...conditions, 'the handler has no other effect that must not repeat'],
+  };
+}
+
+/** Why a guarantee falls short of the required one, if it does. */
+export function shortfall(required: Guarantee['guarantee'], { guarantee, reason }: Guarantee): string | undefined {
+  return GUARANTEES.indexOf(guarantee) < GUARANTEES.indexOf(required)
+    ? `it is only ${guarantee}: ${reason}`
     : undefined;
 }

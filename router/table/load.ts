@@ -1,18 +1,28 @@
 import { dirname, resolve } from 'node:path';
 import type { BrokerSettings, Protocol } from '../protocol.js';
+import { compileConsumer } from './compile-consumer.js';
 import { compileRoute } from './compile-route.js';
 import { lookUp, type TableContext } from './context.js';
 import { describeCycle, findCycles, type Hop } from './cycles.js';
 import { loadSchema } from './load-schema.js';
-import { TableError, formatProblem } from './problems.js';
+import { TableError } from './problems.js';
 import { tableSchema, type TableSettings } from './schema.js';
-import type { Broker, Route, StorePlace, Table } from './table.js';
-import { validate, valueAt } from './validate.js';
+import type { Broker, StorePlace, Table } from './table.js';
+import { validate } from './validate.js';
 import type { EnvironmentVariables } from './variables.js';
+import { warningsOf } from './warnings.js';
 import { YamlFile } from './yaml-file.js';
 
-/** Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem. */
-export function readTable(path: string, protocols: readonly Protocol[], env: EnvironmentVariables): Table {
+/**
+ * Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem.
+ * `supplied` names the consumers whose handler the calling program brings.
+ */
+export function readTable(
+  path: string,
+  protocols: readonly Protocol[],
+  env: EnvironmentVariables,
+  supplied: readonly string[] = [],
+): Table {
   const file = resolve(path);
   const yaml = new YamlFile(file, env);
   const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
@@ -34,6 +44,9 @@ export function readTable(path: string, protocols: readonly Protocol[], env: Env
   };
   const store = placeStore(settings.store, context);
   const routes = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
+  const consumers = Object.entries(settings.consumers).flatMap(
+    ([name, consumer]) => compileConsumer(name, consumer, context, supplied.includes(name)) ?? [],
+  );
   for (const cycle of findCycles(routes)) {
     const { route, destination } = cycle.at(-1) as Hop;
     const message = `events would go round in a loop: ${describeCycle(cycle)}. Write to a topic that the loop does not read.`;
@@ -47,7 +60,9 @@ export function readTable(path: string, protocols: readonly Protocol[], env: Env
     store,
     admin: settings.admin,
     routes,
-    warnings: warningsOf(routes, yaml),
+    consumers,
+    deadLetters: settings.deadLetters,
+    warnings: warningsOf({ routes, consumers }, yaml),
   };
 }
 
@@ -77,24 +92,4 @@ function placeStore(
       `the store needs JetStream, and "${name}" ${problem}. Name a NATS broker, or use \`store: { dir: ./data }\`.`,
     );
   return { broker, replicas };
-}
-
-function warningsOf(routes: readonly Route[], yaml: YamlFile): string[] {
-  const warnings = [];
-  if (valueAt(yaml.value, ['store']) === undefined) {
-    warnings.push(
-      yaml.describe(
-        [],
-        'there is no `store`, so dead letters go to the folder "data" beside the table. Make sure that it is kept.',
-      ),
-    );
-  }
-  for (const { name, match, destinations } of routes) {
-    const catchAll = match === 'first' ? destinations.findIndex(({ when }) => !when) : -1;
-    for (const shadowed of catchAll < 0 ? [] : destinations.slice(catchAll + 1)) {
-      const message = `this is never reached, since "${destinations[catchAll]?.name}" has no \`when\` and the route has \`match: first\`.`;
-      warnings.push(yaml.describe(['routes', name, 'to', shadowed.name], message, 'key'));
-    }
-  }
-  return warnings.map(formatProblem);
 }

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { Step } from '../formats/field-path.js';
 
-/** Looks through `optional`, `default` and their like. */
+/** Looks through `optional`, `default` and their like, and through a map's shorthand. */
 export function unwrap(schema: z.ZodType): z.ZodType {
-  const { innerType } = schema.def as { innerType?: z.ZodType };
-  return innerType ? unwrap(innerType) : schema;
+  const { innerType, out } = schema.def as { innerType?: z.ZodType; out?: z.ZodType };
+  return innerType ? unwrap(innerType) : out instanceof z.ZodObject ? out : schema;
 }
 
 /** The keys that the schema allows at this path of the value. */

@@ -2,8 +2,9 @@
 import { z } from 'zod';
 import { FORMATS, LENIENCIES } from '../formats/decode.js';
 import type { BrokerSettings, Protocol } from '../protocol.js';
+import { dedupe, handlerKeys } from './consumer-schema.js';
 import { GUARANTEES } from './guarantee.js';
-import { address, choice, count, duration, expression, name, oneOrMore, text } from './scalars.js';
+import { address, choice, count, duration, expression, name, oneOrMore, size, text } from './scalars.js';
 
 /** Maps keep the order and the keys that were written, whatever they are. */
 export type ExpressionTree = string | ExpressionTree[] | { [field: string]: ExpressionTree };
@@ -108,7 +109,18 @@ const route = z.strictObject({
   require: choice(GUARANTEES)
     .optional()
     .describe('Refuses the table unless every destination of this route has at least this guarantee.'),
+  dedupe: dedupe
+    .optional()
+    .describe('Drops an event whose id a destination has already been sent. A crash can still repeat a write.'),
   retry: retry.prefault({}).describe('How to wait for a destination.'),
+});
+
+const consumer = route.pick({ from: true, schema: true, id: true, key: true, when: true, unmatched: true }).extend({
+  order: route.shape.order.describe(
+    'Under `key` and `strict`, events with one key are handled one after another. `none` promises no order.',
+  ),
+  require: route.shape.require.describe('Refuses the table unless the consumer has at least this guarantee.'),
+  ...handlerKeys,
 });
 
 const table = z.strictObject({
@@ -143,8 +155,26 @@ const table = z.strictObject({
     .record(name, route)
     .default({})
     .describe("The routes. A route's position is stored under its name, so a renamed route starts afresh."),
+  consumers: z
+    .record(name, consumer)
+    .default({})
+    .describe('Routes whose destination is a handler. No consumer may have the name of a route.'),
+  deadLetters: z
+    .strictObject({
+      maxAge: duration('1s', '36500d')
+        .optional()
+        .describe('Deletes a dead letter this long after it last failed. The default is never.'),
+      maxBytes: size
+        .optional()
+        .describe(
+          'The room for entries, and again for large payloads. When it is full, sources are held back and `/readyz` says so.',
+        ),
+    })
+    .prefault({})
+    .describe('Bounds for the dead-letter queue.'),
 });
 
+export type ConsumerSettings = z.output<typeof consumer>;
 export type DestinationSettings = z.output<typeof destination>;
 export type RouteSettings = z.output<typeof route>;
 export type TableSettings = z.output<typeof table>;
@@ -158,7 +188,9 @@ export function tableSchema(protocols: readonly Protocol[]): z.ZodType<TableSett
   const from = source.extend(protocolKeys(protocols, 'from'));
   const to = z.record(name, destination.extend(protocolKeys(protocols, 'to')));
   const fullRoute = route.extend({ from: describedAs(from, route.shape.from), to: describedAs(to, route.shape.to) });
+  const fullConsumer = consumer.extend({ from: fullRoute.shape.from });
   return table.extend({
+    consumers: describedAs(z.record(name, fullConsumer).default({}), table.shape.consumers),
     brokers: describedAs(z.record(name, brokers), table.shape.brokers),
     routes: describedAs(z.record(name, fullRoute).default({}), table.shape.routes),
   }) as unknown as z.ZodType<TableSettings>;

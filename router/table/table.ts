@@ -1,11 +1,11 @@
 import type { Expression } from '../expressions/expression.js';
 import type { EventSchema } from '../formats/shape.js';
-import type { Destination } from '../plan/destination.js';
+import type { Destination, Target } from '../plan/destination.js';
 import type { Reading } from '../plan/scope.js';
 import type { BrokerSettings, Capabilities, Protocol } from '../protocol.js';
 import type { TopicPattern } from '../topics/pattern.js';
 import type { Address } from './scalars.js';
-import type { RouteSettings } from './schema.js';
+import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
 
 /** A route table, checked and compiled. */
 export interface Table {
@@ -15,6 +15,8 @@ export interface Table {
   readonly store: StorePlace;
   readonly admin: { readonly listen: Address };
   readonly routes: readonly Route[];
+  readonly consumers: readonly Consumer[];
+  readonly deadLetters: TableSettings['deadLetters'];
   /** Allowed, but probably not meant. */
   readonly warnings: readonly string[];
 }
@@ -35,12 +37,49 @@ export interface RouteSource extends Reading, Pick<RouteSettings['from'], 'start
   readonly settings: unknown;
 }
 
-export interface Route extends Pick<RouteSettings, 'match' | 'unmatched' | 'order' | 'retry'> {
+/** What routes and consumers have in common: all of an event's way up to its destinations. */
+export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'order'> {
   readonly name: string;
   readonly source: RouteSource;
   readonly schema: EventSchema | undefined;
   readonly id: Expression | undefined;
   readonly key: Expression | undefined;
   readonly when: Expression | undefined;
+  readonly destinations: readonly Target[];
+}
+
+export interface Route extends Reader, Pick<RouteSettings, 'retry' | 'dedupe'> {
+  readonly kind: 'route';
   readonly destinations: readonly Destination[];
+}
+
+/** A route whose one destination is a handler. With neither `handler` nor `webhook`, the program brings a function. */
+export interface Consumer
+  extends
+    Reader,
+    Pick<ConsumerSettings, 'handler' | 'webhook' | 'idempotency' | 'retry' | 'timeout' | 'concurrency' | 'onFailure'> {
+  readonly kind: 'consumer';
+  readonly destinations: readonly [Target];
+}
+
+/** Routes and consumers share one set of names. */
+export function readersOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>): (Route | Consumer)[] {
+  return [...routes, ...consumers];
+}
+
+/** The table with only these routes and consumers, and the brokers that they may use. A handler can publish to any. */
+export function narrow(table: Table, names: readonly string[]): Table {
+  const routes = table.routes.filter(({ name }) => names.includes(name));
+  const consumers = table.consumers.filter(({ name }) => names.includes(name));
+  const used = [
+    ...routes.flatMap(({ source, destinations }) => [source, ...destinations]),
+    ...consumers.map(({ source }) => source),
+  ].map(({ broker }) => broker);
+  const all = consumers.some(({ webhook }) => !webhook);
+  return {
+    ...table,
+    routes,
+    consumers,
+    brokers: new Map([...table.brokers].filter(([, broker]) => all || used.includes(broker))),
+  };
 }

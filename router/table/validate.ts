@@ -54,9 +54,9 @@ function nearestEntry(root: object, path: readonly Step[]): [Container, Step] {
 }
 
 function report(yaml: YamlFile, schema: z.ZodType, issue: Issue): void {
-  // A single value stands for a list of one, and has no index in the file.
+  // A single value can stand for a list of one, or for a map. Then the schema's path goes on where the file's ends.
   const path = (issue.path as Step[]).filter(
-    (step, index, all) => typeof step === 'string' || Array.isArray(valueAt(yaml.value, all.slice(0, index))),
+    (_, index, all) => typeof valueAt(yaml.value, all.slice(0, index)) === 'object',
   );
   const found = valueAt(yaml.value, path);
   const choices = (issue.code === 'invalid_value' ? issue.values : (issue as { options?: unknown[] }).options)?.map(

@@ -59,7 +59,7 @@ describe('the demo', () => {
     });
     await expect
       .poll(async () => new Set((await command('dlq list')).map(({ reason }) => reason)))
-      .toEqual(new Set(['schema', 'decode']));
+      .toEqual(new Set(['schema', 'decode', 'handler']));
 
     expect((await dev.shell(dev.suggestion(' publish '))).stdout).toMatch(/Published 1 event/);
     await dev.shell(dev.suggestion('mosquitto_pub'));

@@ -14,15 +14,22 @@ test('prints its version', async () => {
   ]);
 });
 
-test.for(['', 'run', 'dev', 'init', 'check', 'publish', 'tail', 'dlq', 'dlq list', 'dlq show'])(
-  '"%s --help" shows examples',
-  async (command) => {
-    expect(await cli([...command.split(' ').filter(Boolean), '--help'])).toMatchObject({
-      code: 0,
-      stdout: expect.stringMatching(/Examples:\n {2}meshyard /),
-    });
-  },
-);
+test.for([
+  '',
+  'run',
+  'dev',
+  'init',
+  'check',
+  'publish',
+  'tail',
+  'dlq',
+  ...['list', 'stats', 'show', 'replay', 'discard', 'export', 'import', 'history'].map((name) => `dlq ${name}`),
+])('"%s --help" shows examples', async (command) => {
+  expect(await cli([...command.split(' ').filter(Boolean), '--help'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/Examples:\n {2}meshyard /),
+  });
+});
 
 test.for([
   [[], /Usage: meshyard/],
@@ -30,7 +37,7 @@ test.for([
   [['check', '--nope'], /unknown option/],
   [['check'], /no meshyard.yaml here.*meshyard init/],
   [['check', '-c', 'absent.yaml'], /absent.yaml:1:1: there is no such file/],
-  [['run', '-c', DEMO, '--only', 'order'], /no route "order". Did you mean "orders"/],
+  [['run', '-c', DEMO, '--only', 'order'], /no route or consumer "order". Did you mean "orders"/],
   [['run', '-c', DEMO, '--listen', '80'], /host and port/],
   [['publish', '-c', DEMO, 'eats', 'orders', '{}'], /no broker "eats". Did you mean "east"/],
   [['publish', '-c', DEMO, 'east', 'a b\r\nPUB x', '{}'], /has a space/],
@@ -68,6 +75,7 @@ test('init writes a valid table and never overwrites one, and a mistake in it ex
   expect(JSON.parse((await cli(['init', '--json'], { cwd })).stdout).files).toEqual([
     'meshyard.yaml',
     'schemas/order.json',
+    'handlers/large-order.ts',
     'table.schema.json',
   ]);
   expect((await cli(['check'], { cwd })).code).toBe(0);

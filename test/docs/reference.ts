@@ -7,9 +7,15 @@ import { tableSchema } from '../../router/table/schema.js';
 
 const TABLE = tableSchema(PROTOCOLS);
 
+/** A map that can also be written as the value of its first key. */
+function shorthandOf(wrapped) {
+  const { innerType, out } = wrapped.def;
+  return innerType ? shorthandOf(innerType) : out instanceof z.ZodObject && Object.values(out.shape)[0];
+}
+
 /** What the wrappers around a key's type say about it. */
 function describe(wrapped) {
-  const facts = { schema: unwrap(wrapped), required: !wrapped.def.innerType };
+  const facts = { schema: unwrap(wrapped), shorthand: shorthandOf(wrapped), required: !wrapped.def.innerType };
   for (let layer = wrapped; layer; layer = layer.def.innerType) {
     Object.entries({ ...layer.meta(), fallback: layer.def.defaultValue }).forEach(
       ([name, value]) => (facts[name] ??= value),
@@ -20,10 +26,10 @@ function describe(wrapped) {
 }
 
 function jsonSchema(wrapped) {
-  const { schema, description, editor, fallback } = describe(wrapped);
+  const { schema, description, editor, fallback, shorthand } = describe(wrapped);
   return {
     ...(description && { description }),
-    ...(editor ?? structure(schema)),
+    ...(editor ?? (shorthand ? { anyOf: [structure(schema), jsonSchema(shorthand)] } : structure(schema))),
     ...(fallback !== undefined && { default: fallback }),
   };
 }

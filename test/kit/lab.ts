@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import pg from 'pg';
 import { test as base, inject } from 'vitest';
 import { spawnMosquitto } from '../../gateways/mqtt/server.js';
 import { natsServerBinary } from '../../gateways/nats/binary.js';
@@ -29,6 +30,18 @@ export const numbered = (count, more = () => ({}), from = 0) =>
 export const range = (count) => Array.from({ length: count }, (_, index) => index);
 /** The numbers in the order of their first arrival. */
 export const firstArrivals = (events) => [...new Set(events.map(({ json }) => json.n))];
+
+const handlerModule = (body) => `
+import { appendFileSync, existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+const note = (value) => appendFileSync(new URL('notes', import.meta.url), JSON.stringify(value) + '\\n');
+const is = (flag) => existsSync(new URL(flag, import.meta.url));
+const permanent = (message) => Object.assign(new Error(message), { permanent: true });
+export default async (event, context) => {
+  const { n, key } = event.payload ?? {};
+  ${body}
+};
+`;
 
 /** Makes what a test needs, and clears it all away afterwards. */
 class Lab {
@@ -141,6 +154,61 @@ class Lab {
       output,
       send: (events) => a.publish(input, events),
       arrived: await b.watch(output),
+    };
+  }
+
+  /** The settings for marks in this store, and a link to cut. For PostgreSQL, also a client in a schema of its own. */
+  async marks(store) {
+    const link = await this.#proxy(store, this.shared.ports[store === 'jetstream' ? 'nats' : store]);
+    if (store === 'jetstream')
+      return {
+        link,
+        settings: { store },
+        table: { brokers: { store: { type: 'nats', url: `127.0.0.1:${link.port}` } } },
+      };
+    if (store === 'redis') return { link, settings: { store, url: `redis://:s3cret@127.0.0.1:${link.port}` } };
+    const schema = uniqueName();
+    const url = (port) => `postgres://test:s3cret@127.0.0.1:${port}/postgres?options=-csearch_path%3D${schema}`;
+    const db = new pg.Client(url(this.shared.ports.postgres));
+    await db.connect();
+    this.defer(() => db.end());
+    await db.query(`CREATE SCHEMA ${schema}`);
+    return { link, db, settings: { store, url: url(link.port) } };
+  }
+
+  /**
+   * One consumer `c` of `in` on a site. `body` is its handler's, which can call `note(value)` to add to `notes()`,
+   * and `is(name)` to ask for a flag that the test sets.
+   */
+  async consumer(site, body, { marks, input: inputOptions, from, sites, routes = {}, table, ...settings } = {}) {
+    const input = await site.topic('in', inputOptions);
+    const c = {
+      from: { broker: 'a', topic: input, ...from },
+      ...(body && { handler: 'handler.mjs' }),
+      ...settings,
+      idempotency:
+        typeof settings.idempotency === 'string'
+          ? settings.idempotency
+          : { ...marks?.settings, ...settings.idempotency },
+    };
+    const mesh = this.mesh({ a: site, ...sites }, routes, {
+      consumers: { c },
+      files: { notes: '', 'handler.mjs': handlerModule(body) },
+      ...table,
+    });
+    mesh.write({ ...mesh.table, brokers: { ...mesh.table.brokers, ...marks?.table?.brokers } });
+    const notes = () =>
+      readFileSync(join(mesh.dir, 'notes'), 'utf8')
+        .split('\n')
+        .slice(0, -1)
+        .map((line) => JSON.parse(line));
+    return {
+      mesh,
+      input,
+      notes,
+      send: (events) => site.publish(input, events),
+      noted: (count) => until(`the handler has made ${count} notes`, () => notes().length >= count && notes()),
+      flag: (name, on = true) => (on ? writeFileSync(join(mesh.dir, name), '') : rmSync(join(mesh.dir, name))),
     };
   }
 

@@ -1,5 +1,5 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { stringify } from 'yaml';
 import { meshyard } from './processes.js';
 import { until } from './until.js';
@@ -12,11 +12,15 @@ export class TestMesh {
     this.#lab = lab;
     this.dir = lab.folder();
     this.file = join(this.dir, 'meshyard.yaml');
-    for (const [name, content] of Object.entries(files)) {
-      mkdirSync(dirname(join(this.dir, name)), { recursive: true });
-      writeFileSync(join(this.dir, name), typeof content === 'string' ? content : JSON.stringify(content));
-    }
+    for (const [name, content] of Object.entries(files)) this.save(name, content);
     this.write(table);
+  }
+
+  save(name, content) {
+    writeFileSync(
+      join(this.dir, name),
+      typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
+    );
   }
 
   write(table) {
@@ -34,9 +38,14 @@ export class TestMesh {
     return this.spawn(args, options).exited;
   }
 
-  async deadLetters() {
-    const { code, lines, stderr } = await this.cli(['dlq', 'list', '--json']);
-    if (code !== 0) throw new Error(stderr);
+  deadLetters() {
+    return this.dlq('list');
+  }
+
+  /** The JSON lines of a `dlq` command that has to succeed. */
+  async dlq(...args) {
+    const { code, lines, stdout, stderr } = await this.cli(['dlq', ...args, '--json']);
+    if (code !== 0) throw new Error(stderr + stdout);
     return lines.map((line) => JSON.parse(line));
   }
 
@@ -45,7 +54,7 @@ export class TestMesh {
     const router = new TestRouter(this.spawn(['run', '--listen', '127.0.0.1:0', ...args], { env }));
     this.#lab.onFailure(() => console.error(`The router's log:\n${router.process.stderr.slice(-6000)}`));
     await until('the router has started', () => router.process.code !== undefined || router.admin);
-    if (router.process.code !== undefined) throw new Error(`the router exited: ${router.process.stderr}`);
+    if (router.process.code !== undefined && ready) throw new Error(`the router exited: ${router.process.stderr}`);
     if (ready) await router.ready();
     return router;
   }

@@ -6,7 +6,7 @@ export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 export const MAIN = `${ROOT}dist/cli/main.js`;
 
 /** A child process whose output so far can be read at any time. */
-export function launch(program, args, { input, env, ...options } = {}) {
+export function launch(program, args, { input, keepInput, env, ...options } = {}) {
   const child = spawn(program, args, { ...options, env: { ...process.env, ...env } });
   const chunks = [];
   const running = {
@@ -29,7 +29,8 @@ export function launch(program, args, { input, env, ...options } = {}) {
   };
   child.stdout.on('data', (chunk) => chunks.push(chunk));
   child.stderr.on('data', (chunk) => (running.stderr += chunk));
-  child.stdin.on('error', () => {}).end(input);
+  child.stdin.on('error', () => {});
+  if (!keepInput) child.stdin.end(input);
   return running;
 }
 

@@ -1,5 +1,5 @@
 // Starts the brokers that all tests share. A test keeps to topics of its own, and cuts its own link to cause an outage.
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { chmodSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { kafkaRuntime, spawnKafka } from '../../gateways/kafka/server.js';
@@ -7,6 +7,7 @@ import { spawnMosquitto, spawnNatsListener } from '../../gateways/mqtt/server.js
 import { natsServerBinary } from '../../gateways/nats/binary.js';
 import { spawnNats } from '../../gateways/nats/server.js';
 import { findProgram } from '../../gateways/servers/programs.js';
+import { spawnPostgres, spawnRedis } from './databases.js';
 import { testPort } from './ports.js';
 
 const KAFKA_PROXIES = 8;
@@ -19,7 +20,7 @@ export default async function start({ provide }) {
   const mosquitto = findProgram('mosquitto');
   if (!mosquitto) throw new Error('Mosquitto is not installed. `npm test` installs it, or says how.');
 
-  const ports = { nats: 0, mosquitto: 0, natsMqtt: 0, kafka: 0, kafkaSasl: 0, controller: 0 };
+  const ports = { nats: 0, mosquitto: 0, natsMqtt: 0, kafka: 0, kafkaSasl: 0, controller: 0, redis: 0, postgres: 0 };
   for (const name of Object.keys(ports)) ports[name] = await testPort();
   // Kafka tells clients where to connect, so each proxy needs a listener that advertises it.
   const kafkaProxies = [];
@@ -49,7 +50,11 @@ export default async function start({ provide }) {
     'log.cleaner.dedupe.buffer.size': 2_000_000,
   };
 
+  chmodSync(root, 0o755);
+  const postgres = await spawnPostgres(folder('postgres'), ports.postgres);
   const servers = [
+    postgres,
+    spawnRedis(folder('redis'), ports.redis),
     spawnNats({ binary, dir: folder('nats'), port: ports.nats }),
     spawnMosquitto(mosquitto, folder('mosquitto'), ports.mosquitto),
     await spawnNatsListener(binary, folder('nats-mqtt'), ports.natsMqtt),
@@ -59,7 +64,7 @@ export default async function start({ provide }) {
   provide('shared', { ports, kafkaProxies });
 
   return async () => {
-    await Promise.all(servers.map((server) => server.stop('SIGKILL')));
+    await Promise.all(servers.map((server) => server.stop(server === postgres ? 'SIGQUIT' : 'SIGKILL')));
     rmSync(root, { recursive: true, force: true });
   };
 }

@@ -1,68 +1,97 @@
 import { hash } from 'node:crypto';
 import { decodeBody, encodeBody } from '../../../router/dead-letters/body.js';
 import { DEAD_LETTER_ID, type DeadLetter, type DeadLetterEntry } from '../../../router/dead-letters/dead-letter.js';
-import type { DeadLetterStore } from '../../../router/store.js';
-import { orMissing, type Connection } from '../connection.js';
-import { areaOf, decodeRecord, encodeRecord, type Area } from './layout.js';
-import { countMessages, readLast, scan } from './reading.js';
+import type { DeadLetterStore, ScanOptions, StoredLetter } from '../../../router/store.js';
+import { orMissing } from '../connection.js';
+import { decodeRecord, encodeRecord, type Area } from './layout.js';
+import { countMessages, scan } from './reading.js';
+import type { Records, StoredRecord } from './records.js';
 
 /** Listing reads whole records, so only a small body stays in one. */
 const INLINE_BYTES = 4096;
 const PART_BYTES = 512 * 1024;
 
-type Body = { readonly base64: string } | { readonly parts: number; readonly sha256: string };
+interface Parts {
+  readonly parts: number;
+  readonly sha256: string;
+}
 
 interface DeadLetterRecord {
   readonly entry: DeadLetterEntry;
-  readonly body: Body;
+  readonly body: { readonly base64: string } | Parts;
+  /** Only once it has been changed. */
+  readonly rank?: number | undefined;
 }
+
+type Letter = StoredLetter & { readonly inParts: boolean };
+
+const subjectOf = ({ route, parks = '_', id }: DeadLetterEntry): string => `${route}.${parks}.${id}`;
 
 /** One message for each entry, on a subject of its own. A large body is cut into parts, in a second stream. */
 export class JetStreamDeadLetters implements DeadLetterStore {
-  readonly areas: readonly [entries: Area, parts: Area];
-  readonly #connection: Connection;
-  readonly #write: (subject: string, data: string | Buffer) => Promise<void>;
+  readonly #records: Records;
+  readonly #entries: Area;
+  readonly #parts: Area;
+  #prepared: Promise<unknown> | undefined;
   #counted: { readonly state: string; readonly counts: Map<string, number> } | undefined;
 
-  constructor(connection: Connection, mesh: string, write: (subject: string, data: string | Buffer) => Promise<void>) {
-    this.areas = [areaOf(mesh, 'dead-letters'), areaOf(mesh, 'dead-letter-parts')];
-    this.#connection = connection;
-    this.#write = write;
+  constructor(records: Records, entries: Area, parts: Area) {
+    this.#records = records;
+    this.#entries = entries;
+    this.#parts = parts;
   }
 
-  async put({ entry, event }: DeadLetter): Promise<void> {
-    const bytes = encodeBody(event);
-    const inline = bytes.length <= Math.min(INLINE_BYTES, this.#connection.maxPayload / 8);
-    // The entry goes last, so one that can be listed is always whole.
-    const body = inline ? { base64: bytes.toString('base64') } : await this.#putParts(entry.id, bytes);
-    await this.#write(`${this.areas[0].prefix}.${entry.route}.${entry.id}`, encodeRecord({ entry, body }));
+  async prepare(): Promise<void> {
+    await (this.#prepared ??= Promise.all([this.#entries, this.#parts].map((area) => this.#records.ensure(area))));
   }
 
-  async *list(route = '*'): AsyncGenerator<DeadLetterEntry> {
-    const [{ stream, prefix }] = this.areas;
-    for await (const { data } of scan(this.#connection, stream, `${prefix}.${route}.*`))
-      yield decodeRecord<DeadLetterRecord>(data).entry;
+  async add(letter: DeadLetter): Promise<boolean> {
+    await this.prepare();
+    return this.#write(letter, 0, undefined);
   }
 
-  async get(id: string): Promise<DeadLetter | undefined> {
-    const data = DEAD_LETTER_ID.test(id) ? await readLast(this.#connection, this.areas[0], `*.${id}`) : undefined;
-    if (!data) return undefined;
-    const { entry, body } = decodeRecord<DeadLetterRecord>(data);
-    return {
-      entry,
-      event: decodeBody('base64' in body ? Buffer.from(body.base64, 'base64') : await this.#getParts(id, body)),
-    };
+  async update(letter: StoredLetter, entry: DeadLetterEntry): Promise<boolean> {
+    return this.#write({ entry, event: await letter.event() }, letter.revision, letter.rank);
+  }
+
+  async remove(letter: StoredLetter): Promise<boolean> {
+    const removed = await this.#records.delete(this.#entries, letter.revision);
+    if (removed && (letter as Letter).inParts) await this.#records.purge(this.#parts, `${letter.entry.id}.*`);
+    return removed;
+  }
+
+  async *scan({ route = '*', after }: ScanOptions = {}): AsyncGenerator<StoredLetter> {
+    const { stream, prefix } = this.#entries;
+    for await (const { seq, data } of scan(this.#records.connection, stream, `${prefix}.${route}.*.*`, after))
+      yield this.#letterOf(seq, data);
+  }
+
+  async get(id: string): Promise<StoredLetter | undefined> {
+    return DEAD_LETTER_ID.test(id) ? this.#read(`*.*.${id}`) : undefined;
+  }
+
+  reload(entry: DeadLetterEntry): Promise<StoredLetter | undefined> {
+    return this.#read(subjectOf(entry));
+  }
+
+  at(revision: number): Promise<StoredLetter | undefined> {
+    return this.#read(revision);
+  }
+
+  async parks(route: string, parking: string): Promise<boolean> {
+    return (await this.#records.read(this.#entries, `${route}.${parking}.*`)) !== undefined;
   }
 
   async count(routes: readonly string[]): Promise<Map<string, number>> {
-    const [{ stream, prefix }] = this.areas;
-    const info = await orMissing(this.#connection.manager.streams.info(stream));
+    const { connection } = this.#records;
+    const { stream, prefix } = this.#entries;
+    const info = await orMissing(connection.manager.streams.info(stream));
     const state = `${info?.created} ${info?.state.last_seq} ${info?.state.messages} ${routes.join()}`;
     if (this.#counted?.state === state) return this.#counted.counts;
     const counts = new Map<string, number>();
     let unaccounted = info?.state.messages ?? 0;
     for (const route of routes) {
-      const count = unaccounted > 0 ? await countMessages(this.#connection, stream, `${prefix}.${route}.*`) : 0;
+      const count = unaccounted > 0 ? await countMessages(connection, stream, `${prefix}.${route}.*.*`) : 0;
       counts.set(route, count);
       unaccounted -= count;
     }
@@ -70,23 +99,46 @@ export class JetStreamDeadLetters implements DeadLetterStore {
     return counts;
   }
 
-  async #putParts(id: string, bytes: Buffer): Promise<Body> {
-    const size = Math.min(PART_BYTES, this.#connection.maxPayload - 256);
+  async #write({ entry, event }: DeadLetter, expected: number, rank: number | undefined): Promise<boolean> {
+    const bytes = encodeBody(event);
+    const inline = bytes.length <= Math.min(INLINE_BYTES, this.#records.connection.maxPayload / 8);
+    // The parts of an entry that is there already must stay as they are.
+    if (!inline && expected === 0 && (await this.reload(entry))) return false;
+    // The entry goes last, so one that can be listed is always whole.
+    const body = inline ? { base64: bytes.toString('base64') } : await this.#writeParts(entry.id, bytes);
+    return (
+      (await this.#records.write(this.#entries, subjectOf(entry), encodeRecord({ entry, body, rank }), expected)) !==
+      undefined
+    );
+  }
+
+  async #read(place: string | number): Promise<Letter | undefined> {
+    const record = await this.#records.read(this.#entries, place);
+    return record && this.#letterOf(record.sequence, record.data);
+  }
+
+  #letterOf(revision: number, data: Uint8Array): Letter {
+    const { entry, body, rank = revision } = decodeRecord<DeadLetterRecord>(data);
+    const event: Letter['event'] = async () =>
+      decodeBody('base64' in body ? Buffer.from(body.base64, 'base64') : await this.#readParts(entry.id, body));
+    return { entry, revision, rank, event, inParts: 'parts' in body };
+  }
+
+  async #writeParts(id: string, bytes: Buffer): Promise<Parts> {
+    const size = Math.min(PART_BYTES, this.#records.connection.maxPayload - 256);
     const parts = Math.ceil(bytes.length / size);
     for (let part = 0; part < parts; part++)
-      await this.#write(`${this.areas[1].prefix}.${id}.${part}`, bytes.subarray(part * size, (part + 1) * size));
+      await this.#records.write(this.#parts, `${id}.${part}`, bytes.subarray(part * size, (part + 1) * size));
     return { parts, sha256: hash('sha256', bytes) };
   }
 
-  async #getParts(id: string, { parts, sha256 }: Exclude<Body, { base64: string }>): Promise<Buffer> {
-    const pieces = [];
-    for (let part = 0; part < parts; part++)
-      pieces.push((await readLast(this.#connection, this.areas[1], `${id}.${part}`)) ?? new Uint8Array());
-    const bytes = Buffer.concat(pieces);
-    if (hash('sha256', bytes) !== sha256)
-      throw new Error(
-        `the body of the dead letter ${id} is damaged: the stream ${this.areas[1].stream} lacks a part of it`,
-      );
-    return bytes;
+  async #readParts(id: string, { parts, sha256 }: Parts): Promise<Buffer> {
+    const pieces: (StoredRecord | undefined)[] = [];
+    for (let part = 0; part < parts; part++) pieces.push(await this.#records.read(this.#parts, `${id}.${part}`));
+    const bytes = Buffer.concat(pieces.flatMap((piece) => (piece ? [piece.data] : [])));
+    if (hash('sha256', bytes) === sha256) return bytes;
+    throw new Error(
+      `the body of the dead letter ${id} is damaged: the stream ${this.#parts.stream} lacks a part of it`,
+    );
   }
 }

@@ -1,80 +1,109 @@
-import { DiscardPolicy, StorageType } from 'nats';
-import { errorCode } from '../../../router/error-text.js';
+import type { HistoryRecord } from '../../../router/dead-letters/history.js';
+import type { MarkTable } from '../../../router/marks/mark-table.js';
 import type { Positions, Store } from '../../../router/store.js';
 import { endpointsOf } from '../../../router/table/broker-schema.js';
 import type { Table } from '../../../router/table/table.js';
-import { Connection, TIMEOUT_MS, plainly } from '../connection.js';
+import { Connection } from '../connection.js';
 import { NATS_URL } from '../settings.js';
-import { ensureStream } from '../streams.js';
 import { JetStreamDeadLetters } from './dead-letters.js';
 import { connectToFolder } from './embedded.js';
-import { areaOf, decodeRecord, encodeRecord, type Area } from './layout.js';
-import { readLast } from './reading.js';
+import { areaOf, bucketOf, decodeRecord, encodeRecord, type Area } from './layout.js';
+import { scan } from './reading.js';
+import { Records } from './records.js';
+
+/** Parts are written before their entry, and must not expire before it. */
+const PARTS_OUTLIVE_MS = 60_000;
+
+type StoreSettings = Pick<Table, 'name' | 'store' | 'deadLetters'>;
 
 /** Connects to the table's store, on a connection of its own so that no route's traffic can hold it up. */
-export async function openStore({ name, store }: Pick<Table, 'name' | 'store'>): Promise<Store> {
+export async function openStore(table: StoreSettings): Promise<Store> {
+  const { store } = table;
   if ('broker' in store)
-    return new JetStreamStore(
-      await Connection.open(endpointsOf(store.broker.settings, NATS_URL)),
-      name,
-      store.replicas,
-    );
+    return new JetStreamStore(await Connection.open(endpointsOf(store.broker.settings, NATS_URL)), table);
   const { connection, release } = await connectToFolder(store.dir);
-  return new JetStreamStore(connection, name, store.replicas, release);
+  return new JetStreamStore(connection, table, release);
 }
 
-/** Each kind of record has a stream that keeps the last message of every subject, and never drops one for room. */
 class JetStreamStore implements Store {
   readonly broken: Promise<Error>;
   readonly deadLetters: JetStreamDeadLetters;
-  readonly #connection: Connection;
+  readonly repaired: JetStreamDeadLetters;
+  readonly #mesh: string;
+  readonly #records: Records;
   readonly #positions: Area;
-  readonly #replicas: number;
+  readonly #history: Area;
   readonly #release: (() => Promise<void>) | undefined;
 
-  constructor(connection: Connection, mesh: string, replicas: number, release?: () => Promise<void>) {
+  constructor(
+    connection: Connection,
+    { name: mesh, store, deadLetters }: StoreSettings,
+    release?: () => Promise<void>,
+  ) {
+    const records = new Records(connection, store.replicas);
+    const { maxAge, maxBytes } = deadLetters;
+    const partsAge = maxAge && maxAge + PARTS_OUTLIVE_MS;
     this.broken = connection.broken;
-    this.deadLetters = new JetStreamDeadLetters(connection, mesh, (subject, data) => this.#write(subject, data));
-    this.#connection = connection;
+    this.deadLetters = new JetStreamDeadLetters(
+      records,
+      areaOf(mesh, 'dead-letters', deadLetters),
+      areaOf(mesh, 'dead-letter-parts', { maxAge: partsAge, maxBytes }),
+    );
+    this.repaired = new JetStreamDeadLetters(
+      records,
+      areaOf(mesh, 'repaired-letters', { maxAge }),
+      areaOf(mesh, 'repaired-letter-parts', { maxAge: partsAge }),
+    );
+    this.#mesh = mesh;
+    this.#records = records;
     this.#positions = areaOf(mesh, 'positions');
-    this.#replicas = replicas;
+    this.#history = areaOf(mesh, 'history');
     this.#release = release;
   }
 
   async prepare(): Promise<void> {
-    for (const { stream, prefix } of [...this.deadLetters.areas, this.#positions]) {
-      await ensureStream(this.#connection, {
-        name: stream,
-        subjects: [`${prefix}.>`],
-        storage: StorageType.File,
-        num_replicas: this.#replicas,
-        max_msgs_per_subject: 1,
-        discard: DiscardPolicy.New,
-      });
-    }
+    await this.deadLetters.prepare();
+    await this.#records.ensure(this.#positions);
+  }
+
+  async openMarks(name: readonly string[], windowMs: number): Promise<MarkTable> {
+    const records = this.#records;
+    const bucket = bucketOf([this.#mesh, ...name], windowMs);
+    await records.ensure(bucket);
+    return {
+      broken: this.broken,
+      close: () => Promise.resolve(),
+      async read(key) {
+        const record = await records.read(bucket, key);
+        return record && { value: record.data.toString(), revision: String(record.sequence) };
+      },
+      write: async (key, value, revision) =>
+        (await records.write(bucket, key, value, Number(revision ?? 0)))?.toString(),
+    };
+  }
+
+  async writeHistory(record: HistoryRecord): Promise<void> {
+    await this.#records.ensure(this.#history);
+    await this.#records.write(this.#history, record.id, encodeRecord(record));
+  }
+
+  async *readHistory(): AsyncGenerator<HistoryRecord> {
+    const { stream, prefix } = this.#history;
+    for await (const { data } of scan(this.#records.connection, stream, `${prefix}.*`))
+      yield decodeRecord<HistoryRecord>(data);
   }
 
   async readPositions(reader: string, broker: string): Promise<Positions | undefined> {
-    const data = await readLast(this.#connection, this.#positions, `${reader}.${broker}`);
-    return data && decodeRecord<Positions>(data);
+    const record = await this.#records.read(this.#positions, `${reader}.${broker}`);
+    return record && decodeRecord<Positions>(record.data);
   }
 
-  writePositions(positions: Positions): Promise<void> {
-    return this.#write(`${this.#positions.prefix}.${positions.reader}.${positions.broker}`, encodeRecord(positions));
+  async writePositions(positions: Positions): Promise<void> {
+    await this.#records.write(this.#positions, `${positions.reader}.${positions.broker}`, encodeRecord(positions));
   }
 
   async close(): Promise<void> {
-    await this.#connection.close();
+    await this.#records.connection.close();
     await this.#release?.();
-  }
-
-  async #write(subject: string, data: string | Buffer): Promise<void> {
-    const publish = this.#connection.client.jetstream({ timeout: TIMEOUT_MS }).publish(subject, data);
-    // Someone may have deleted the stream. It is made again for the next attempt.
-    await publish.catch((error: unknown) =>
-      ['503', 'TIMEOUT'].includes(String(errorCode(error))) ? this.prepare() : undefined,
-    );
-    // The client takes any responder's `{}` for a confirmation.
-    if (!((await plainly(publish)).seq > 0)) throw new Error(`something other than a stream answers on ${subject}`);
   }
 }

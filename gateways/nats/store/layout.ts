@@ -4,7 +4,13 @@ import { storedName } from '../../../router/names.js';
 /** Every stored record carries this. */
 export const FORMAT_VERSION = 1;
 
-export interface Area {
+export interface Limits {
+  readonly maxAge?: number | undefined;
+  readonly maxBytes?: number | undefined;
+}
+
+/** A stream that keeps the last message of every subject, and never drops one for room. */
+export interface Area extends Limits {
   readonly stream: string;
   /** Every subject of the stream starts with this and a dot. */
   readonly prefix: string;
@@ -14,8 +20,17 @@ export function storePrefix(mesh: string): string {
   return `$MESHYARD.${mesh}`;
 }
 
-export function areaOf(mesh: string, purpose: 'dead-letters' | 'dead-letter-parts' | 'positions'): Area {
-  return { stream: storedName(mesh, purpose), prefix: `${storePrefix(mesh)}.${purpose}` };
+type Purpose =
+  'dead-letters' | 'dead-letter-parts' | 'repaired-letters' | 'repaired-letter-parts' | 'history' | 'positions';
+
+export function areaOf(mesh: string, purpose: Purpose, limits: Limits = {}): Area {
+  return { stream: storedName(mesh, purpose), prefix: `${storePrefix(mesh)}.${purpose}`, ...limits };
+}
+
+/** Laid out as a key-value bucket, so that the `nats kv` commands work on it. */
+export function bucketOf(name: readonly string[], maxAge: number): Area {
+  const bucket = storedName(...name);
+  return { stream: `KV_${bucket}`, prefix: `$KV.${bucket}`, maxAge };
 }
 
 export function encodeRecord(record: object): string {

@@ -1,16 +1,7 @@
 import { AckPolicy, DeliverPolicy, nanos, type ConsumerInfo, type JsMsg } from 'nats';
 import { TIMEOUT_MS, orMissing, plainly, type Connection } from '../connection.js';
-import type { Area } from './layout.js';
 
 const PAGE = 1000;
-
-export async function readLast(
-  { manager }: Connection,
-  { stream, prefix }: Area,
-  subject: string,
-): Promise<Uint8Array | undefined> {
-  return (await orMissing(manager.streams.getMessage(stream, { last_by_subj: `${prefix}.${subject}` })))?.data;
-}
 
 /** Lends a consumer that takes nothing, and that the server clears away should we die first. */
 async function withCursor<T>(
@@ -44,9 +35,9 @@ export function countMessages(connection: Connection, stream: string, filter: st
 }
 
 /** The messages that are there when it starts, oldest first. Each page stands alone, so a slow reader holds nothing open. */
-export async function* scan(connection: Connection, stream: string, filter: string): AsyncGenerator<JsMsg> {
+export async function* scan(connection: Connection, stream: string, filter: string, after = 0): AsyncGenerator<JsMsg> {
   const last = (await orMissing(connection.manager.streams.info(stream)))?.state.last_seq ?? 0;
-  for (let from = 1; from <= last;) {
+  for (let from = after + 1; from <= last;) {
     const page = await withCursor(connection, stream, filter, from, (cursor) => readPage(connection, cursor));
     if (!page) return;
     yield* page.filter(({ seq }) => seq <= last);

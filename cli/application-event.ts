@@ -1,0 +1,25 @@
+import { randomUUID } from 'node:crypto';
+import type { Header, WireEvent } from '../router/event.js';
+import type { OutgoingEvent } from '../router/gateway.js';
+import { closeEnvelope } from '../router/headers/envelope.js';
+import { escapeHeader } from '../router/headers/escape.js';
+import type { Broker } from '../router/table/table.js';
+
+/** The event as an application would send it. It gets our own headers only if the protocol could not carry it without. */
+export function applicationEvent(event: WireEvent, { protocol, capabilities }: Broker): OutgoingEvent {
+  const { keyed, textHeaders } = protocol.wire;
+  const isDedupeId = ([name]: Header): boolean => capabilities.duplicateWindow !== undefined && name === 'Nats-Msg-Id';
+  const headers = event.headers.filter((header) => !isDedupeId(header));
+  const plain =
+    (keyed || event.key === null) &&
+    headers.every((header) => !textHeaders || escapeHeader(header, textHeaders) === header);
+  const given = event.headers.find(isDedupeId);
+  return {
+    ...(plain
+      ? { ...event, headers }
+      : closeEnvelope(event.topic, { ...event, headers, id: undefined, path: undefined }, protocol.wire)),
+    dedupeId:
+      capabilities.duplicateWindow &&
+      (given && textHeaders ? String(escapeHeader(given, textHeaders)[1]) : randomUUID()),
+  };
+}

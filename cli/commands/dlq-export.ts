@@ -1,0 +1,52 @@
+import type { DeadLetter } from '../../router/dead-letters/dead-letter.js';
+import { exportLetter } from '../../router/dead-letters/exchange.js';
+import { Survey } from '../../router/dead-letters/survey.js';
+import type { Field } from '../../router/event.js';
+import { fieldToJson } from '../../router/field-json.js';
+import { plural } from '../../router/printable.js';
+import { csvRow } from '../dead-letters/csv.js';
+import type { FilterOptions } from '../dead-letters/filter.js';
+import { sayUnevaluated, withSelection } from '../dead-letters/select.js';
+import { printJson, say, write } from '../output.js';
+
+const COLUMNS: Record<string, (letter: DeadLetter) => string> = {
+  id: ({ entry }) => entry.id,
+  failedAt: ({ entry }) => entry.failedAt,
+  route: ({ entry }) => entry.route,
+  destination: ({ entry }) => entry.destination ?? '',
+  reason: ({ entry }) => entry.reason,
+  error: ({ entry }) => entry.error,
+  field: ({ entry }) => entry.field ?? '',
+  attempts: ({ entry }) => String(entry.attempts),
+  eventId: ({ entry }) => entry.eventId,
+  broker: ({ entry }) => entry.source.broker,
+  topic: ({ event }) => event.topic,
+  key: ({ event }) => cellOf(event.key),
+  payload: ({ event }) => cellOf(event.payload),
+};
+
+function cellOf(field: Field): string {
+  const json = fieldToJson(field) ?? '';
+  return typeof json === 'string' ? json : `base64:${json.base64}`;
+}
+
+/** In the order of first failure, so that parked keys are in order after an import. */
+export default function exportLetters(
+  options: FilterOptions & { readonly csv?: boolean },
+  ids: string[],
+): Promise<void> {
+  return withSelection(options, ids, async ({ selection }) => {
+    const survey = await Survey.of(selection);
+    sayUnevaluated(selection);
+    if (options.csv) await write(csvRow(Object.keys(COLUMNS)));
+    let count = 0;
+    for await (const stored of survey.selected()) {
+      const letter = { entry: stored.entry, event: await stored.event() };
+      await (options.csv
+        ? write(csvRow(Object.values(COLUMNS).map((cell) => cell(letter))))
+        : printJson(exportLetter(letter)));
+      count++;
+    }
+    say(`Exported ${plural(count, 'dead letter')}.`);
+  });
+}

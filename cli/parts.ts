@@ -1,0 +1,50 @@
+import { HandlerOutlet } from '../consumers/handler-outlet.js';
+import type { Handler } from '../consumers/handler.js';
+import { loadHandler } from '../consumers/load-handler.js';
+import { openMarks } from '../consumers/marks/open-marks.js';
+import type { Parts } from '../router/delivery/surroundings.js';
+import { suggest } from '../router/suggest.js';
+import type { Consumer, Table } from '../router/table/table.js';
+import { packageFile } from './package-files.js';
+import { openStore } from './store.js';
+import { UsageError } from './usage-error.js';
+
+export type Handlers = Readonly<Record<string, Handler<never>>>;
+
+interface PartsOptions {
+  readonly handlers?: Handlers | undefined;
+  readonly replaying?: boolean;
+}
+
+/** Loads the table's handlers, so that one which is broken is found before any event is taken. */
+export async function partsFor(table: Table, { handlers = {}, replaying = false }: PartsOptions): Promise<Parts> {
+  const loaded = new Map<string, Handler>();
+  for (const consumer of table.consumers) {
+    loaded.set(
+      consumer.name,
+      Object.hasOwn(handlers, consumer.name) ? (handlers[consumer.name] as Handler) : await handlerOf(consumer),
+    );
+  }
+  return {
+    openStore: () => openStore(table),
+    openMarks,
+    openConsumer(written, around, onDone) {
+      const consumer = Object.hasOwn(handlers, written.name) ? { ...written, webhook: undefined } : written;
+      return new HandlerOutlet({ consumer, handler: loaded.get(consumer.name) as Handler, around, onDone, replaying });
+    },
+  };
+}
+
+export function checkHandlerNames({ consumers }: Table, handlers: Handlers = {}): void {
+  const names = consumers.map(({ name }) => name);
+  const unknown = Object.keys(handlers).find((name) => !names.includes(name));
+  if (unknown !== undefined)
+    throw new UsageError(`handlers: the table has no consumer "${unknown}". ${suggest(unknown, names)}`);
+}
+
+async function handlerOf({ name, handler, webhook, source }: Consumer): Promise<Handler> {
+  if (webhook) return (await import('../consumers/webhook.js')).webhookHandler(webhook, source.format);
+  if (handler === undefined)
+    throw new UsageError(`the consumer "${name}" has no handler. Pass \`handlers\` to startRouter too`);
+  return loadHandler(name, handler, packageFile('dist/cli/api.js'));
+}

@@ -1,0 +1,191 @@
+import { hash } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { parkingOf } from '../router/dead-letters/dead-letter.js';
+import type { Delivery } from '../router/delivery/delivery.js';
+import type { Result } from '../router/delivery/outlet.js';
+import type { Supervisor } from '../router/delivery/supervisor.js';
+import type { Surroundings } from '../router/delivery/surroundings.js';
+import { errorText } from '../router/error-text.js';
+import { EventFault } from '../router/event-fault.js';
+import { EMPTY } from '../router/event.js';
+import { LIMITS } from '../router/limits.js';
+import { withFields, type Log } from '../router/log.js';
+import { Claims, type Claim } from '../router/marks/claims.js';
+import type { MarkRecords, MarkTable, Transaction } from '../router/marks/mark-table.js';
+import { persist } from '../router/marks/persist.js';
+import type { Consumer } from '../router/table/table.js';
+import { Call, NO_DATABASE, handlerEventOf } from './call.js';
+import { failureOf, type HandlerFailure } from './failure.js';
+import type { Handler } from './handler.js';
+import { Publications } from './publications.js';
+import { stage } from './stage.js';
+
+/** How often a process must die while an event's handler runs alone. */
+const CRASHES_TO_BLAME = 3;
+/** An event that killed the last process is among the first that the next one gets. */
+const GUARDED_EVENTS = 2 * LIMITS.inFlightEvents;
+
+/** `busy` means that another copy is being handled right now. */
+export type Outcome = Result | HandlerFailure | 'busy';
+
+/** Makes single attempts at events: claims the id, calls the handler, and marks the id as done. */
+export class Attempts {
+  readonly #consumer: Consumer;
+  readonly #handler: Handler;
+  readonly #around: Surroundings;
+  readonly #log: Log;
+  readonly #marks: Supervisor<MarkTable>;
+  readonly #claims: Claims;
+  readonly #publications: Publications;
+  readonly #calls = new Set<Call>();
+  readonly #closed = new AbortController();
+  #markProblem: string | undefined;
+
+  constructor(consumer: Consumer, handler: Handler, around: Surroundings) {
+    this.#consumer = consumer;
+    this.#handler = handler;
+    this.#around = around;
+    // A handler's own lines are not summarised.
+    this.#log = withFields(around.log.output, { route: consumer.name });
+    this.#marks = around.openMarks(consumer.name, consumer.idempotency, consumer.concurrency);
+    this.#claims = new Claims(() => this.#marks.need(), consumer.idempotency.window);
+    this.#publications = new Publications(around, consumer.destinations[0]);
+    setMaxListeners(0, this.#closed.signal);
+  }
+
+  /** Whether every store that it needs has had its first chance to connect. */
+  get hasStarted(): boolean {
+    return this.#around.store.tried && (this.#marks.tried || this.#marks.problem === this.#around.store.problem);
+  }
+
+  get problem(): string | undefined {
+    const problem =
+      this.#consumer.idempotency.store === 'none' ? undefined : (this.#marks.problem ?? this.#markProblem);
+    return problem && `its marks: ${problem}`;
+  }
+
+  /** Never rejects. A store that cannot answer is an outage, and never a "not seen". */
+  async make(delivery: Delivery, attempt: number): Promise<Outcome> {
+    try {
+      const parked = await this.#parkedBy(delivery);
+      return delivery.fault ?? parked ?? (await this.#claimAndCall(delivery, attempt));
+    } catch (error) {
+      return { kind: 'unavailable', cause: `its marks: ${errorText(error)}` };
+    }
+  }
+
+  /** Ends the calls that are still running, so that their claims are released. */
+  abort(): void {
+    this.#closed.abort();
+    for (const call of this.#calls) call.abort('the router is stopping', 'unavailable');
+  }
+
+  close(): Promise<void> {
+    this.#claims.close();
+    return this.#publications.close();
+  }
+
+  /** The dead letters themselves say which keys are parked, so a restart or a replay needs no other record. */
+  async #parkedBy({ lane, fault }: Delivery): Promise<EventFault | undefined> {
+    const { name, onFailure } = this.#consumer;
+    const parked =
+      onFailure === 'park' && !fault && (await this.#around.store.need().deadLetters.parks(name, parkingOf(lane)));
+    return parked
+      ? new EventFault(
+          'parked',
+          'an earlier event with this key is a dead letter. Replaying that one releases this one',
+        )
+      : undefined;
+  }
+
+  /** An event that leaves no mark may still be claimed: for its transaction, or so that a crash can be traced to it. */
+  async #claimAndCall(delivery: Delivery, attempt: number): Promise<Outcome> {
+    const {
+      idempotency: { store },
+      webhook,
+    } = this.#consumer;
+    const identified = delivery.scope?.idOrigin !== 'random';
+    const marked = identified && store !== 'none';
+    const guarded = !webhook && delivery.sequence <= GUARDED_EVENTS && this.#marks.isUp;
+    if (!marked && !guarded && store !== 'postgres')
+      return (await this.#onStage(false, () => this.#call(delivery, attempt, undefined))) ?? 'delivered';
+
+    const byContent = identified ? undefined : contentKey(delivery);
+    const key = byContent === undefined || this.#claims.holds(byContent) ? (delivery.dedupeId as string) : byContent;
+    const outcome = await this.#claims.holding(key, async (claim) => {
+      const ending = (within?: MarkRecords): Promise<boolean> =>
+        marked ? claim.markDone(within) : claim.release(within);
+      const result = await this.#callWithClaim(delivery, attempt, claim, ending);
+      if (result !== 'delivered') await claim.release().catch(() => undefined);
+      return result;
+    });
+    return outcome === 'done' ? 'duplicate' : outcome;
+  }
+
+  async #callWithClaim(
+    delivery: Delivery,
+    attempt: number,
+    claim: Claim,
+    ending: (within?: MarkRecords) => Promise<boolean>,
+  ): Promise<Outcome> {
+    const { webhook, timeout } = this.#consumer;
+    const crashes = webhook ? undefined : claim.crashes;
+    if (crashes !== undefined && crashes >= CRASHES_TO_BLAME) {
+      return new EventFault('crash', `the process died ${crashes} times while the handler ran for this event alone`);
+    }
+    const transaction = this.#marks.need().transaction?.(timeout);
+    try {
+      const failure = await this.#onStage(crashes !== undefined, async () =>
+        crashes === undefined || (await claim.markAlone()) ? this.#call(delivery, attempt, transaction) : 'busy',
+      );
+      if (failure) return failure;
+      if (transaction?.isUsed) return await commit(transaction, ending);
+    } finally {
+      if (transaction) await transaction.end();
+    }
+    // The handler has done its work, so it is the mark that is tried again.
+    await persist(ending, this.#closed.signal, (problem) => (this.#markProblem = problem));
+    return 'delivered';
+  }
+
+  /** A webhook cannot end this process, so it neither waits for a suspect nor holds one up. */
+  #onStage<T>(alone: boolean, work: () => Promise<T>): Promise<T> {
+    return this.#consumer.webhook ? work() : stage.run(alone, work);
+  }
+
+  async #call(
+    delivery: Delivery,
+    attempt: number,
+    transaction: Transaction | undefined,
+  ): Promise<HandlerFailure | undefined> {
+    if (this.#closed.signal.aborted) return { kind: 'unavailable', cause: 'the router is stopping' };
+    const options = {
+      attempt,
+      log: this.#log,
+      timeout: this.#consumer.timeout,
+      db: transaction?.db ?? NO_DATABASE,
+      publish: this.#publications.publisherFor(delivery),
+    };
+    const call = new Call(this.#handler, handlerEventOf(delivery), options);
+    this.#calls.add(call);
+    const failure = await call.failure;
+    this.#calls.delete(call);
+    return failure;
+  }
+}
+
+/** All that the next process can know an event by, when it has no id. */
+function contentKey({ topic, payload }: Delivery): string {
+  return hash('sha256', Buffer.concat([Buffer.from(`${topic}\n`), payload ?? EMPTY]), 'base64url');
+}
+
+/** The mark goes in only if the claim is still ours, so of two holders at most one commits. */
+async function commit(transaction: Transaction, ending: (within: MarkRecords) => Promise<boolean>): Promise<Outcome> {
+  try {
+    if (!(await ending(transaction))) return 'busy';
+    await transaction.commit();
+    return 'delivered';
+  } catch (error) {
+    return failureOf(error);
+  }
+}

@@ -1,0 +1,180 @@
+import { Backoff } from '../router/delivery/backoff.js';
+import type { Delivery } from '../router/delivery/delivery.js';
+import type { OnDone, Outlet, Result } from '../router/delivery/outlet.js';
+import type { Surroundings } from '../router/delivery/surroundings.js';
+import { EventFault } from '../router/event-fault.js';
+import { withFields, type Log } from '../router/log.js';
+import { DestinationCounts } from '../router/metrics/counts.js';
+import type { Consumer } from '../router/table/table.js';
+import { atMost } from '../router/waiting.js';
+import { Attempts, type Outcome } from './attempts.js';
+import { Circuit } from './circuit.js';
+import type { HandlerFailure } from './failure.js';
+import type { Handler } from './handler.js';
+
+const RELEASE_MS = 1000;
+
+interface Job {
+  readonly delivery: Delivery;
+  calls: number;
+  failures: number;
+  backoff?: Backoff;
+  patience?: Backoff;
+}
+
+export interface HandlerOutletOptions {
+  readonly consumer: Consumer;
+  readonly handler: Handler;
+  readonly around: Surroundings;
+  readonly onDone: OnDone;
+  /** A replay adds no dead letters, so a run of failures need not slow it down. */
+  readonly replaying: boolean;
+}
+
+/** Runs keys side by side and each key in order. An event that waits to be tried again takes up no place. */
+export class HandlerOutlet implements Outlet {
+  readonly name: string;
+  readonly title: string;
+  readonly counts = new DestinationCounts();
+  readonly #options: HandlerOutletOptions;
+  readonly #log: Log;
+  readonly #attempts: Attempts;
+  readonly #circuit: Circuit;
+  /** By lane: what waits behind the event that is being worked on. */
+  readonly #behind = new Map<string, Job[]>();
+  readonly #ready: Job[] = [];
+  readonly #running = new Set<Promise<void>>();
+  readonly #timers = new Set<NodeJS.Timeout>();
+  #probing = false;
+  #flushPending = false;
+  #finishing = false;
+
+  constructor(options: HandlerOutletOptions) {
+    const { consumer, handler, around } = options;
+    this.name = consumer.destinations[0].name;
+    this.title = consumer.webhook ? 'webhook' : 'handler';
+    this.#options = options;
+    this.#log = withFields(around.log, { route: consumer.name });
+    this.#attempts = new Attempts(consumer, handler, around);
+    this.#circuit = new Circuit(consumer.retry.maxBackoff);
+  }
+
+  /** With no event left to try it on, there is no telling that the handler still fails. */
+  get problem(): string | undefined {
+    const idle = this.#ready.length + this.#running.size + this.#timers.size === 0;
+    return this.#attempts.problem ?? (idle ? undefined : this.#circuit.problem);
+  }
+
+  get isWriting(): boolean {
+    return this.#running.size > 0 && this.#attempts.problem === undefined;
+  }
+
+  add(delivery: Delivery): void {
+    const job = { delivery, calls: 0, failures: 0 };
+    const behind = this.#behind.get(delivery.lane);
+    if (!behind && this.#options.consumer.order !== 'none') this.#behind.set(delivery.lane, []);
+    (behind ?? this.#ready).push(job);
+  }
+
+  flush(): void {
+    while (this.#ready.length > 0 && this.#running.size < this.#options.consumer.concurrency && !this.#finishing) {
+      const wait = this.#attempts.hasStarted ? this.#circuit.wait : 10;
+      if (wait > 0) return this.#flushIn(wait);
+      const probe = this.#circuit.problem !== undefined;
+      if (probe && this.#probing) return;
+      this.#start(this.#ready.shift() as Job, probe);
+    }
+  }
+
+  finish(): void {
+    this.#finishing = true;
+  }
+
+  async close(): Promise<void> {
+    this.#finishing = true;
+    this.#attempts.abort();
+    await atMost(RELEASE_MS, Promise.all(this.#running));
+    this.#timers.forEach(clearTimeout);
+    await this.#attempts.close();
+  }
+
+  #start(job: Job, probe: boolean): void {
+    this.#probing ||= probe;
+    if (job.calls++ > 0) this.counts.retries++;
+    const running = this.#attempts.make(job.delivery, job.failures + 1).then((outcome) => {
+      this.#running.delete(running);
+      if (probe) this.#probing = false;
+      this.#onOutcome(job, outcome);
+      this.flush();
+    });
+    this.#running.add(running);
+  }
+
+  #onOutcome(job: Job, outcome: Outcome): void {
+    if (outcome === 'busy') {
+      job.calls--;
+      return this.#readyIn(job, (job.patience ??= new Backoff(10, 500)).next());
+    }
+    if (outcome === 'delivered') this.#closeCircuit();
+    if (typeof outcome === 'string' || outcome instanceof EventFault) void this.#conclude(job, outcome);
+    else if (!this.#finishing) this.#onFailure(job, outcome);
+  }
+
+  #onFailure(job: Job, { kind, cause, field, retryAfterMs }: HandlerFailure): void {
+    const { consumer, replaying } = this.#options;
+    const { attempts, backoff, maxBackoff } = consumer.retry;
+    if (kind === 'unavailable') {
+      this.#circuit.unavailable(cause, retryAfterMs);
+      if (!this.#attempts.problem) this.#log.warn('Handler is unavailable, and is waited for', { error: cause });
+      // It goes to the back, so that an outage which only this event meets does not keep the others from probing.
+      return this.#readyIn(job, (job.patience ??= new Backoff(backoff, Math.min(maxBackoff, 5000))).next());
+    }
+    if (kind === 'retry' && !replaying) this.#circuit.failed(job, cause);
+    if (++job.failures >= attempts || kind === 'permanent')
+      return void this.#conclude(job, new EventFault('handler', cause, field));
+    this.#log.warn('Handler failed, and is tried again', {
+      error: cause,
+      eventId: job.delivery.ticket.id,
+      attempt: job.failures,
+    });
+    this.#readyIn(job, (job.backoff ??= new Backoff(backoff, maxBackoff)).next());
+  }
+
+  #closeCircuit(): void {
+    if (this.#circuit.problem !== undefined) this.#log.info('Handler works again');
+    this.#circuit.succeeded();
+  }
+
+  async #conclude({ delivery, failures }: Job, result: Result): Promise<void> {
+    const { consumer, onDone } = this.#options;
+    delivery.attempts = failures;
+    if (typeof result === 'string') this.counts.confirmed(result, performance.now() - delivery.ticket.receivedAt);
+    const stored = onDone(delivery, result);
+    // The key's next event must find the dead letter in the store.
+    if (stored && consumer.onFailure === 'park') await stored;
+    const next = this.#behind.get(delivery.lane)?.shift();
+    if (next) this.#ready.push(next);
+    else this.#behind.delete(delivery.lane);
+    if (next && stored) this.flush();
+  }
+
+  #readyIn(job: Job, ms: number): void {
+    this.#after(ms, () => this.#ready.push(job));
+  }
+
+  #flushIn(ms: number): void {
+    if (this.#flushPending) return;
+    this.#flushPending = true;
+    // No longer than this, since a success elsewhere may close the circuit meanwhile.
+    this.#after(Math.min(ms, 1000), () => (this.#flushPending = false));
+  }
+
+  #after(ms: number, act: () => unknown): void {
+    const timer = setTimeout(() => {
+      this.#timers.delete(timer);
+      act();
+      this.flush();
+    }, ms);
+    this.#timers.add(timer);
+  }
+}

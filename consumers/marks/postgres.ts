@@ -1,0 +1,118 @@
+import pg from 'pg';
+import { errorText } from '../../router/error-text.js';
+import type { MarkRecords, MarkTable, StoredMark, Transaction } from '../../router/marks/mark-table.js';
+import { atMost, deferred, sleep } from '../../router/waiting.js';
+import { PostgresTransaction, type Query } from './postgres-transaction.js';
+
+const TIMEOUT_MS = 5000;
+const CONNECTIONS = 4;
+const SWEEP_MS = 5000;
+const SWEEP_ROWS = 5000;
+
+const CREATE = `
+SELECT pg_advisory_xact_lock(hashtext('meshyard_marks'));
+CREATE TABLE IF NOT EXISTS meshyard_marks (
+  scope text NOT NULL,
+  key text NOT NULL,
+  value text NOT NULL,
+  expires_at timestamptz NOT NULL,
+  PRIMARY KEY (scope, key)
+);
+CREATE INDEX IF NOT EXISTS meshyard_marks_expiry ON meshyard_marks (scope, expires_at)`;
+
+const EXPIRY = "clock_timestamp() + $4 * interval '1 millisecond'";
+const READ = 'SELECT value FROM meshyard_marks WHERE scope = $1 AND key = $2 AND expires_at > clock_timestamp()';
+const INSERT = `
+INSERT INTO meshyard_marks AS old VALUES ($1, $2, $3, ${EXPIRY})
+ON CONFLICT (scope, key) DO UPDATE SET value = $3, expires_at = excluded.expires_at WHERE old.expires_at <= clock_timestamp()`;
+const UPDATE = `UPDATE meshyard_marks SET value = $3, expires_at = ${EXPIRY} WHERE scope = $1 AND key = $2 AND value = $5`;
+const SWEEP = `
+DELETE FROM meshyard_marks WHERE scope = $1 AND key IN
+  (SELECT key FROM meshyard_marks WHERE scope = $1 AND expires_at <= now() LIMIT ${SWEEP_ROWS} FOR UPDATE SKIP LOCKED)`;
+
+/** One row for each mark. A mark's value serves as its revision, since no two claims have the same. */
+export class PostgresMarks implements MarkTable {
+  readonly broken: Promise<Error>;
+  readonly read: MarkRecords['read'];
+  readonly write: MarkRecords['write'];
+  readonly #scope: string;
+  readonly #windowMs: number;
+  readonly #own: pg.Pool;
+  /** Apart from our own, so that a claim can be renewed while every handler holds a connection. */
+  readonly #forHandlers: pg.Pool;
+  readonly #broken = deferred<Error>();
+  readonly #closed = new AbortController();
+
+  private constructor(url: string, scope: string, windowMs: number, transactions: number) {
+    const options = { connectionString: url, application_name: 'meshyard', keepAlive: true };
+    // An idle connection that breaks is only dropped from its pool.
+    const pool = (more: pg.PoolConfig): pg.Pool => new pg.Pool({ ...options, ...more }).on('error', () => undefined);
+    this.#own = pool({ max: CONNECTIONS, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
+    this.#forHandlers = pool({ max: Math.max(1, transactions), connectionTimeoutMillis: TIMEOUT_MS });
+    this.#scope = scope;
+    this.#windowMs = windowMs;
+    this.broken = this.#broken.promise;
+    ({ read: this.read, write: this.write } = this.#recordsOn((text, values) =>
+      this.#own.query(text, values as unknown[]),
+    ));
+  }
+
+  static async open(url: string, scope: string, windowMs: number, transactions: number): Promise<PostgresMarks> {
+    const marks = new PostgresMarks(url, scope, windowMs, transactions);
+    try {
+      // Looking first lets a login without the right to create use a table that was made for it.
+      const { rows } = await marks.#own.query<{ found: string | null }>(
+        "SELECT to_regclass('meshyard_marks') AS found",
+      );
+      if (!rows[0]?.found) await marks.#own.query(CREATE);
+    } catch (cause) {
+      await marks.close();
+      throw new Error(`cannot use PostgreSQL: ${errorText(cause)}`, { cause });
+    }
+    marks.#keepSweeping().catch(marks.#broken.resolve);
+    return marks;
+  }
+
+  transaction(timeoutMs: number): Transaction {
+    return new PostgresTransaction(this.#forHandlers, timeoutMs, (query) => this.#recordsOn(query));
+  }
+
+  async close(): Promise<void> {
+    this.#closed.abort();
+    this.#broken.resolve(new Error('closed'));
+    await atMost(1000, Promise.all([this.#own.end(), this.#forHandlers.end()]));
+  }
+
+  #recordsOn(query: Query): { read: MarkRecords['read']; write: MarkRecords['write'] } {
+    return {
+      read: async (key): Promise<StoredMark | undefined> => {
+        const [row] = (await query(READ, [this.#scope, key])).rows as { value: string }[];
+        return row && { value: row.value, revision: row.value };
+      },
+      write: async (key, value, revision) => {
+        const values = [this.#scope, key, value, this.#windowMs];
+        const { rowCount } = await (revision === undefined
+          ? query(INSERT, values)
+          : query(UPDATE, [...values, revision]));
+        return rowCount === 1 ? value : undefined;
+      },
+    };
+  }
+
+  /** Deletes expired rows, which also shows whether the server is there. */
+  async #keepSweeping(): Promise<void> {
+    while (!this.#closed.signal.aborted) {
+      const { rowCount } = await this.#own.query(SWEEP, [this.#scope]);
+      if (rowCount !== SWEEP_ROWS) await sleep(SWEEP_MS, this.#closed.signal);
+    }
+  }
+}
+
+export async function inspectPostgres(url: string): Promise<string[]> {
+  const pool = new pg.Pool({ connectionString: url, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
+  const asked = pool.query<{ name: string }>(
+    "SELECT name FROM pg_settings WHERE name IN ('fsync', 'synchronous_commit') AND setting = 'off'",
+  );
+  const { rows } = await asked.finally(() => void pool.end());
+  return rows.map(({ name }) => `PostgreSQL has ${name} off, so a crash can undo a commit whose event was acked`);
+}

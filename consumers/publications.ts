@@ -1,0 +1,108 @@
+import { hash } from 'node:crypto';
+import type { Delivery } from '../router/delivery/delivery.js';
+import { Sender, failureOf, isOutage } from '../router/delivery/sender.js';
+import type { Surroundings } from '../router/delivery/surroundings.js';
+import { errorText } from '../router/error-text.js';
+import { EventFault } from '../router/event-fault.js';
+import { fieldOf, type Field, type Header } from '../router/event.js';
+import { Decimal } from '../router/formats/decimal.js';
+import { encodePayload } from '../router/formats/encode.js';
+import type { WriteResult } from '../router/gateway.js';
+import { closeEnvelope, isOwnHeader } from '../router/headers/envelope.js';
+import { checkSize, pathThrough, type Target } from '../router/plan/destination.js';
+import type { Scope } from '../router/plan/scope.js';
+import { quote } from '../router/printable.js';
+import { suggest } from '../router/suggest.js';
+import type { Broker } from '../router/table/table.js';
+import { PermanentError, UnavailableError, type Context, type PublishOptions } from './handler.js';
+
+/** A string or bytes as they are, null as a null payload, and anything else as JSON with exact numbers. */
+export function payloadBytes(payload: unknown): Buffer | null {
+  if (payload === undefined) throw new PermanentError('there is no payload to publish');
+  const bytes = payload === null ? null : encodePayload(asJsonValue(payload), 'bytes');
+  checkSize(bytes, 'the payload to publish');
+  return bytes;
+}
+
+/** Follows `JSON.stringify` on class instances, `toJSON` and undefined, and leaves alone what our writer does better. */
+function asJsonValue(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array || value instanceof Decimal)
+    return value;
+  if ('toJSON' in value && typeof value.toJSON === 'function') return asJsonValue((value.toJSON as () => unknown)());
+  if (Array.isArray(value)) return value.map((item) => asJsonValue(item) ?? null);
+  const entries = Object.entries(value).filter(([, item]) => item !== undefined && typeof item !== 'function');
+  return Object.fromEntries(entries.map(([key, item]) => [key, asJsonValue(item)]));
+}
+
+/** A handler in JavaScript may well pass a number. */
+const asField = (value: Field | number): Field =>
+  value === null ? null : Buffer.isBuffer(value) ? fieldOf(value) : String(value).toWellFormed();
+
+/** Sends what one consumer's handler publishes. */
+export class Publications {
+  readonly #around: Surroundings;
+  readonly #handler: Target;
+  readonly #senders = new Map<Broker, Sender>();
+
+  constructor(around: Surroundings, handler: Target) {
+    this.#around = around;
+    this.#handler = handler;
+  }
+
+  /** The `publish` of one attempt. Ids count each topic's events, so that another attempt gives the same ones. */
+  publisherFor(delivery: Delivery): Context['publish'] {
+    const counts = new Map<string, number>();
+    return async (brokerName, topic, payload, options = {}) => {
+      const place = `${brokerName}\n${topic}`;
+      const number = counts.get(place) ?? 0;
+      counts.set(place, number + 1);
+      const id = hash('sha256', `${delivery.dedupeId}\n${number}\n${place}`, 'base64url');
+      const result = await this.#send(brokerName, topic, id, payload, options, delivery).catch((error: unknown) => {
+        throw error instanceof EventFault ? new PermanentError(`cannot publish: ${errorText(error)}`) : error;
+      });
+      const failure = failureOf(result);
+      if (failure === undefined) return;
+      const Failure = result instanceof EventFault ? PermanentError : isOutage(result) ? UnavailableError : Error;
+      throw new Failure(`cannot publish to ${brokerName}: ${failure}`);
+    };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#senders.values()].map((sender) => sender.close()));
+  }
+
+  async #send(
+    brokerName: string,
+    topic: string,
+    id: string,
+    payload: unknown,
+    options: PublishOptions,
+    delivery: Delivery,
+  ): Promise<WriteResult> {
+    const { brokers } = this.#around.table;
+    const broker = brokers.get(brokerName);
+    // A mistake in the code fails every event alike, so it is an ordinary failure, which the circuit slows down.
+    if (!broker)
+      throw new Error(
+        `cannot publish: the table has no broker ${quote(brokerName)}. ${suggest(brokerName, brokers.keys())}`,
+      );
+    const { wire } = broker.protocol;
+    const problem = wire.topics.isReserved(topic) ? 'is reserved for the broker itself' : wire.topics.problem(topic);
+    if (problem) throw new EventFault('topic', `the topic ${quote(topic)} ${problem}`);
+
+    const given = Object.entries(options.headers ?? {}).filter(([name]) => !isOwnHeader(name));
+    const trace = delivery.headers.filter(([name]) => name === 'traceparent' && !options.headers?.traceparent);
+    const content = {
+      payload: payloadBytes(payload),
+      key: options.key === undefined ? delivery.key : asField(options.key),
+      headers: [...trace, ...given.map(([name, value]): Header => [name, asField(value)])],
+      id,
+      path: pathThrough(this.#handler, delivery.scope as Scope),
+    };
+    if (!this.#senders.has(broker)) this.#senders.set(broker, new Sender(broker, this.#around.linkTo(broker).gateway));
+    const [result] = await (this.#senders.get(broker) as Sender).send([
+      { ...closeEnvelope(topic, content, wire), dedupeId: id, lane: delivery.lane },
+    ]);
+    return result as WriteResult;
+  }
+}

@@ -1,0 +1,156 @@
+import { createHmac, hash } from 'node:crypto';
+import { Agent as HttpAgent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import { Agent as HttpsAgent } from 'node:https';
+import { errorText } from '../router/error-text.js';
+import { EMPTY, type Header } from '../router/event.js';
+import type { Format } from '../router/formats/decode.js';
+import { escapeHeader } from '../router/headers/escape.js';
+import { clip } from '../router/printable.js';
+import type { WebhookSettings } from '../router/table/consumer-schema.js';
+import { PermanentError, UnavailableError, type Handler, type HandlerEvent } from './handler.js';
+
+type Meaning = keyof WebhookSettings['statuses'];
+
+/** A redirect, a refused login and a missing path hit every event alike, so they are outages. */
+const DEFAULTS: Record<Meaning, readonly string[]> = {
+  done: ['2xx'],
+  outage: ['3xx', '401', '403', '404', '408', '429', '502', '503', '504'],
+  retry: ['5xx'],
+  permanent: ['4xx'],
+};
+
+const CONTENT_TYPES: Record<Format, string> = {
+  json: 'application/json',
+  text: 'text/plain; charset=utf-8',
+  bytes: 'application/octet-stream',
+};
+const BODY_SHOWN = 200;
+
+const HTTP_HEADERS = {
+  allowsName: (name: string): boolean => /^[\w.-]+$/.test(name),
+  allowsValue: (value: string): boolean => /^(?:[!-~](?:[ -~]*[!-~])?)?$/.test(value),
+};
+
+export function meaningOf(status: number, statuses: WebhookSettings['statuses']): Meaning {
+  for (const rules of [statuses, DEFAULTS]) {
+    for (const name of [String(status), `${Math.floor(status / 100)}xx`]) {
+      const meaning = (Object.keys(DEFAULTS) as Meaning[]).find((candidate) => rules[candidate]?.includes(name));
+      if (meaning) return meaning;
+    }
+  }
+  return 'retry';
+}
+
+/** A handler that POSTs the payload's own bytes. No message of it has the URL, which may hold a secret. */
+export function webhookHandler(settings: WebhookSettings, format: Format): Handler {
+  const url = new URL(settings.url);
+  const agent = new (url.protocol === 'https:' ? HttpsAgent : HttpAgent)({ keepAlive: true, timeout: 4000 });
+  const secrets = [
+    ...Object.values(settings.headers).flatMap((value) => value.split(' ')),
+    ...url.searchParams.values(),
+    url.password,
+  ].filter(({ length }) => length >= 6);
+
+  return async (event, { attempt, signal }) => {
+    const headers = {
+      'content-type': CONTENT_TYPES[format],
+      ...eventHeaders(event, attempt, settings.secret),
+      ...settings.headers,
+    };
+    const { status, retryAfter, body } = await post(url, { agent, headers, signal }, event.raw ?? EMPTY);
+    const meaning = meaningOf(status, settings.statuses);
+    if (meaning === 'done') return;
+    const shown = clip(
+      secrets
+        .reduce((text, secret) => text.replaceAll(secret, '***'), body)
+        .replace(/\s+/g, ' ')
+        .trim(),
+      BODY_SHOWN,
+    );
+    const message = `the webhook answered ${status}${status >= 300 && status < 400 ? ', and redirects are not followed' : ''}${shown && `: ${shown}`}`;
+    if (meaning === 'outage') throw new UnavailableError(message, { retryAfterMs: parseRetryAfter(retryAfter) });
+    throw meaning === 'permanent' ? new PermanentError(message) : new Error(message);
+  };
+}
+
+/** An event's own headers get a prefix, so that no sender can set `Authorization` or `Host`. */
+function eventHeaders(
+  { id: eventId, topic, key, headers: own, raw }: HandlerEvent,
+  attempt: number,
+  secret: string | undefined,
+): OutgoingHttpHeaders {
+  // Standard Webhooks signs the id with a dot behind it, so the id must have none.
+  const id = /^[!-\-/-~]{1,200}$/.test(eventId) ? eventId : hash('sha256', eventId);
+  const timestamp = Math.floor(Date.now() / 1000);
+  const described: Header[] = [
+    ['meshyard-id', eventId],
+    ['meshyard-topic', topic],
+    ...(key === null ? [] : [['meshyard-key', key] as const]),
+  ];
+  for (const [name, value] of Object.entries(own)) {
+    if (HTTP_HEADERS.allowsName(name))
+      described.push([name === 'traceparent' ? name : `meshyard-header-${name}`, value]);
+  }
+  const signer =
+    secret === undefined ? undefined : createHmac('sha256', Buffer.from(secret.replace(/^whsec_/, ''), 'base64'));
+  return {
+    ...(Object.fromEntries(described.map((header) => escapeHeader(header, HTTP_HEADERS))) as OutgoingHttpHeaders),
+    'meshyard-attempt': attempt,
+    'idempotency-key': id,
+    'webhook-id': id,
+    'webhook-timestamp': timestamp,
+    ...(signer && {
+      'webhook-signature': `v1,${signer
+        .update(`${id}.${timestamp}.`)
+        .update(raw ?? EMPTY)
+        .digest('base64')}`,
+    }),
+  };
+}
+
+interface Answer {
+  readonly status: number;
+  readonly retryAfter: string | undefined;
+  /** Its beginning. */
+  readonly body: string;
+}
+
+function post(
+  url: URL,
+  options: { agent: HttpAgent; headers: OutgoingHttpHeaders; signal: AbortSignal },
+  payload: Buffer,
+): Promise<Answer> {
+  return new Promise((resolve, reject) => {
+    const request = httpRequest(url, { ...options, method: 'POST' }, (response) => resolve(answerOf(response)));
+    let connected = false;
+    request.on('socket', (socket) =>
+      socket.connecting ? socket.once('connect', () => (connected = true)) : (connected = true),
+    );
+    const onAbort = (): void =>
+      reject(
+        connected
+          ? (options.signal.reason as Error)
+          : new UnavailableError('the webhook cannot be reached: connecting took too long'),
+      );
+    options.signal.addEventListener('abort', onAbort);
+    request.on('error', (error) => reject(new UnavailableError(`the webhook cannot be reached: ${errorText(error)}`)));
+    request.end(payload);
+  });
+}
+
+/** The status is the answer. A body that is long, or breaks off, changes nothing. */
+async function answerOf(response: IncomingMessage): Promise<Answer> {
+  let body = '';
+  try {
+    for await (const chunk of response.setEncoding('utf8'))
+      if ((body += chunk as string).length > 20 * BODY_SHOWN) break;
+  } catch {
+    body = '';
+  }
+  return { status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'], body };
+}
+
+function parseRetryAfter(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  return /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
+}

@@ -1,0 +1,112 @@
+import { DiscardPolicy, StorageType, nanos } from 'nats';
+import { orMissing, plainly, type Connection } from '../connection.js';
+import { ensureStream } from '../streams.js';
+import type { Area } from './layout.js';
+import { Requests, type Answer } from './requests.js';
+
+const WRONG_SEQUENCE = new Set<unknown>([10071, 10164]);
+const NO_MESSAGE = new Set<unknown>([10037, 10043, 10057]);
+const NO_STREAM = 10059;
+const SILENT = 'JetStream did not answer in time';
+
+export interface StoredRecord {
+  readonly sequence: number;
+  readonly data: Buffer;
+}
+
+/** Reads and writes single records of the store's areas. */
+export class Records {
+  readonly connection: Connection;
+  readonly #requests: Requests;
+  readonly #replicas: number;
+  readonly #ensuring = new Map<string, Promise<void>>();
+
+  constructor(connection: Connection, replicas: number) {
+    this.connection = connection;
+    this.#requests = new Requests(connection);
+    this.#replicas = replicas;
+  }
+
+  /** Creates the area, or brings its limits in line. */
+  ensure(area: Area): Promise<void> {
+    const ensuring =
+      this.#ensuring.get(area.stream) ?? this.#ensure(area).finally(() => this.#ensuring.delete(area.stream));
+    this.#ensuring.set(area.stream, ensuring);
+    return ensuring;
+  }
+
+  /**
+   * With `expected`, it writes only if that is the subject's sequence now, where 0 means none.
+   * Resolves with the new sequence, or undefined if the condition failed.
+   */
+  async write(area: Area, subject: string, data: string | Buffer, expected?: number): Promise<number | undefined> {
+    const header = expected === undefined ? undefined : `Nats-Expected-Last-Subject-Sequence: ${expected}`;
+    const answer = await this.#requests.send(`${area.prefix}.${subject}`, data, header);
+    if (!answer) {
+      // Someone may have deleted the stream. It is made again for the next attempt.
+      await this.ensure(area);
+      throw new Error(SILENT);
+    }
+    if (!answer.error) return answer.seq;
+    if (WRONG_SEQUENCE.has(answer.error.err_code)) return undefined;
+    const { description } = answer.error;
+    throw new Error(
+      /maximum bytes|insufficient/.test(description)
+        ? `the stream ${area.stream} is full: ${description}`
+        : description,
+    );
+  }
+
+  /** By subject, which may have wildcards, or by sequence. An area that does not exist has no records. */
+  async read({ stream, prefix }: Area, place: string | number): Promise<StoredRecord | undefined> {
+    const request = typeof place === 'number' ? { seq: place } : { last_by_subj: `${prefix}.${place}` };
+    const message = (await this.#api(`STREAM.MSG.GET.${stream}`, request))?.message;
+    return message && { sequence: message.seq, data: Buffer.from(message.data ?? '', 'base64') };
+  }
+
+  /** False if it is not there. */
+  async delete({ stream }: Area, sequence: number): Promise<boolean> {
+    return (await this.#api(`STREAM.MSG.DELETE.${stream}`, { seq: sequence, no_erase: true })) !== undefined;
+  }
+
+  async purge({ stream, prefix }: Area, subject: string): Promise<void> {
+    await this.#api(`STREAM.PURGE.${stream}`, { filter: `${prefix}.${subject}` });
+  }
+
+  async #api(subject: string, request: object): Promise<Answer | undefined> {
+    const answer = await this.#requests.send(`$JS.API.${subject}`, JSON.stringify(request));
+    if (!answer) throw new Error(SILENT);
+    if (!answer.error) return answer;
+    const { err_code: code, description } = answer.error;
+    if (code === NO_STREAM || (NO_MESSAGE.has(code) && /not found|no message|EOF/i.test(description))) return undefined;
+    throw new Error(description);
+  }
+
+  async #ensure({ stream: name, prefix, maxAge = 0, maxBytes }: Area): Promise<void> {
+    const { streams } = this.connection.manager;
+    const info = await orMissing(streams.info(name));
+    const limits = {
+      max_age: nanos(maxAge),
+      duplicate_window: nanos(Math.min(maxAge || Infinity, 120_000)),
+      // The server would drop old records to fit a limit below what it holds.
+      max_bytes: maxBytes === undefined ? -1 : Math.max(maxBytes, info?.state.bytes ?? 0),
+    };
+    if (!info) {
+      const kind = {
+        storage: StorageType.File,
+        max_msgs_per_subject: 1,
+        discard: DiscardPolicy.New,
+        allow_rollup_hdrs: name.startsWith('KV_'),
+      };
+      await ensureStream(this.connection, {
+        name,
+        subjects: [`${prefix}.>`],
+        num_replicas: this.#replicas,
+        ...kind,
+        ...limits,
+      });
+    } else if (info.config.max_age !== limits.max_age || info.config.max_bytes !== limits.max_bytes) {
+      await plainly(streams.update(name, limits));
+    }
+  }
+}

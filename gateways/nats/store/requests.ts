@@ -1,0 +1,83 @@
+import { createInbox, type Msg } from 'nats';
+import { TIMEOUT_MS, type Connection } from '../connection.js';
+import { asClientHeaders } from '../headers.js';
+
+const WATCH_MS = 500;
+
+export interface Answer {
+  readonly error?: { readonly err_code: number; readonly description: string };
+  readonly seq?: number;
+  readonly message?: { readonly seq: number; readonly data?: string };
+}
+
+interface Pending {
+  readonly deadline: number;
+  readonly resolve: (answer: Answer | undefined) => void;
+  readonly reject: (cause: Error) => void;
+}
+
+/** Requests to JetStream on one inbox and one timer. Marks make two for each event, and the client's own cost twice as much. */
+export class Requests {
+  readonly #connection: Connection;
+  readonly #inbox = `${createInbox()}.`;
+  readonly #pending = new Map<number, Pending>();
+  #next = 0;
+  #watchdog: NodeJS.Timeout | undefined;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+    const failAll = (cause: Error): void => {
+      for (const { reject } of this.#pending.values()) reject(cause);
+      this.#pending.clear();
+    };
+    connection.client.subscribe(`${this.#inbox}*`, {
+      callback: (error, reply) => (error ? failAll(error) : this.#onReply(reply)),
+    });
+    connection.watch({ closed: failAll });
+  }
+
+  /** Undefined if JetStream does not answer, which leaves open whether it has acted. */
+  send(subject: string, data: string | Buffer, header?: string): Promise<Answer | undefined> {
+    return new Promise((resolve, reject) => {
+      const { client } = this.#connection;
+      if (client.isClosed()) throw new Error('the connection was closed');
+      const token = this.#next++;
+      const headers = header === undefined ? undefined : asClientHeaders(Buffer.from(`NATS/1.0\r\n${header}\r\n\r\n`));
+      client.publish(subject, typeof data === 'string' ? Buffer.from(data) : data, {
+        reply: this.#inbox + token,
+        headers,
+      });
+      this.#pending.set(token, { deadline: performance.now() + TIMEOUT_MS, resolve, reject });
+      this.#watchdog ??= setInterval(() => this.#watch(), WATCH_MS).unref();
+    });
+  }
+
+  #onReply(reply: Msg): void {
+    const token = Number(reply.subject.slice(this.#inbox.length));
+    const answer = answerOf(reply);
+    if (answer === 'foreign') return;
+    this.#pending.get(token)?.resolve(answer);
+    this.#pending.delete(token);
+  }
+
+  #watch(): void {
+    for (const [token, { deadline, resolve }] of this.#pending) {
+      if (deadline > performance.now()) return;
+      this.#pending.delete(token);
+      resolve(undefined);
+    }
+    clearInterval(this.#watchdog);
+    this.#watchdog = undefined;
+  }
+}
+
+/** A service that listens on a wildcard may answer too. */
+function answerOf(reply: Msg): Answer | undefined | 'foreign' {
+  if (reply.data.length === 0) return reply.headers?.code === 503 ? undefined : 'foreign';
+  try {
+    const answer = JSON.parse(reply.string()) as Answer & { stream?: unknown; type?: unknown };
+    return typeof (answer.stream ?? answer.type) === 'string' ? answer : 'foreign';
+  } catch {
+    return 'foreign';
+  }
+}

@@ -1,0 +1,55 @@
+import type { IncomingEvent, WireEvent } from '../event.js';
+import { Expression } from '../expressions/expression.js';
+import { ANY } from '../formats/shape.js';
+import { findKey } from '../plan/plan.js';
+import { Scope, type Reading } from '../plan/scope.js';
+import type { Wire } from '../protocol.js';
+import { readersOf, type Table } from '../table/table.js';
+import { TopicPattern } from '../topics/pattern.js';
+import type { DeadLetterEntry } from './dead-letter.js';
+
+/** The event as its source gave it, so that it gets the id that it had then. */
+export function incomingOf({ source, eventId }: DeadLetterEntry, event: WireEvent): IncomingEvent {
+  return { ...event, position: source.position, time: Date.parse(source.time), earlierId: eventId };
+}
+
+/** For an expression from the command line, which may meet the events of any route. Throws an InvalidExpression. */
+export function expressionOverLetters(table: Table, source: string, label: string): Expression {
+  const params = readersOf(table).flatMap((reader) =>
+    reader.source.patterns.flatMap((pattern) => pattern.captureNames()),
+  );
+  return new Expression(source, label, { payload: ANY, payloadOrigin: 'the event', params });
+}
+
+/** A dead letter's event as expressions see it: read as its route reads it today, or as JSON if the route is gone. */
+export function scopeOf(table: Table, entry: DeadLetterEntry, event: WireEvent): Scope {
+  const reader = readersOf(table).find(({ name }) => name === entry.route);
+  const wire = (reader?.source.broker ?? table.brokers.get(entry.source.broker))?.protocol.wire ?? UNKNOWN_WIRE;
+  const reading: Reading = reader?.source ?? { wire, format: 'json', accept: [] };
+  const pattern =
+    reader?.source.patterns.find((candidate) => candidate.matches(event.topic)) ??
+    new TopicPattern([{ kind: 'rest' }], wire.topics);
+  const scope = new Scope(incomingOf(entry, event), pattern, reading);
+  scope.id = entry.eventId;
+  if (reader?.key) findKey(reader.key, scope);
+  return scope;
+}
+
+const same = (text: string): string => text;
+
+/** For a broker that the table no longer has. */
+const UNKNOWN_WIRE: Wire = {
+  topics: {
+    separator: '.',
+    one: '*',
+    rest: '>',
+    restMatchesNone: true,
+    escape: same,
+    unescape: same,
+    problem: () => undefined,
+    isReserved: () => false,
+  },
+  keyed: false,
+  textHeaders: undefined,
+  isControlHeader: () => false,
+};

@@ -1,0 +1,78 @@
+import { errorText } from '../error-text.js';
+import type { Knowledge } from '../expressions/inspect.js';
+import type { Step } from '../formats/field-path.js';
+import { ANY, type EventSchema } from '../formats/shape.js';
+import { TopicPattern } from '../topics/pattern.js';
+import type { RouteContext } from './compile-destination.js';
+import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
+import { ExpressionCompiler } from './expression-compiler.js';
+import type { ConsumerSettings, RouteSettings } from './schema.js';
+import type { Reader, RouteSource } from './table.js';
+
+export interface CompiledReader {
+  /** Undefined if its source is wrong. */
+  readonly reader: Omit<Reader, 'destinations' | 'match'> | undefined;
+  readonly context: RouteContext;
+}
+
+/** Compiles what a route and a consumer share, and reports its problems. */
+export function compileReader(
+  path: [section: string, name: string],
+  settings: RouteSettings | ConsumerSettings,
+  context: TableContext,
+): CompiledReader {
+  const { yaml } = context;
+  const [, name] = path;
+  const source = compileSource(settings.from, [...path, 'from'], context);
+  const schema =
+    settings.schema === undefined
+      ? undefined
+      : lookUp(yaml, 'schemas', context.schemas, settings.schema, [...path, 'schema']);
+  const { format } = settings.from;
+  if (schema && format === 'bytes')
+    yaml.report([...path, 'schema'], 'a JSON Schema cannot check bytes. Remove it, or change `from.format`.');
+
+  // The names are read from the text, so that a wrong broker or pattern does not also fault every use of `params`.
+  const captures = settings.from.topic.flatMap((text) => [...text.matchAll(/\{(\w+)(\.\.\.)?\}/g)]);
+  const knowledge: Knowledge = {
+    ...payloadKnowledge(settings.from, schema),
+    params: captures.map(([, capture]) => capture as string),
+  };
+  const restCaptures = captures.filter(([, , dots]) => dots).map(([, capture]) => capture as string);
+  const expressions = new ExpressionCompiler(yaml, path, knowledge);
+  const parts = {
+    id: expressions.optional(settings.id, ['id']),
+    key: expressions.optional(settings.key, ['key']),
+    when: expressions.condition(settings.when, ['when']),
+  };
+  return {
+    reader: source && { name, source, schema, unmatched: settings.unmatched, order: settings.order, ...parts },
+    context: { ...context, route: name, expressions, format, shape: knowledge.payload, restCaptures },
+  };
+}
+
+function compileSource(settings: RouteSettings['from'], path: Step[], context: TableContext): RouteSource | undefined {
+  const broker = lookUp(context.yaml, 'brokers', context.brokers, settings.broker, [...path, 'broker']);
+  if (!broker) return undefined;
+  checkProtocolKeys(context, broker, 'from', path);
+  const { wire } = broker.protocol;
+  const patterns = settings.topic.flatMap((text, index) => {
+    try {
+      return [TopicPattern.parse(text, wire.topics)];
+    } catch (error) {
+      context.yaml.report([...path, 'topic', ...(settings.topic.length > 1 ? [index] : [])], errorText(error));
+      return [];
+    }
+  });
+  const { start, format, tombstones, accept = [] } = settings;
+  return { broker, wire, patterns, settings, start, format, tombstones, accept };
+}
+
+function payloadKnowledge(
+  { format }: RouteSettings['from'],
+  schema: EventSchema | undefined,
+): Omit<Knowledge, 'params'> {
+  if (format !== 'json')
+    return { payload: { type: format === 'text' ? 'string' : 'bytes' }, payloadOrigin: `\`format: ${format}\`` };
+  return { payload: schema?.shape ?? ANY, payloadOrigin: `the schema "${schema?.name}"` };
+}

@@ -1,0 +1,47 @@
+import { feeds } from './cycles.js';
+import { formatProblem, type Problem } from './problems.js';
+import type { Consumer, Route, Table } from './table.js';
+import { valueAt } from './validate.js';
+import type { YamlFile } from './yaml-file.js';
+
+const NO_STORE =
+  'there is no `store`, so dead letters go to the folder "data" beside the table. Make sure that it is kept.';
+const ONE_LANE =
+  'there is no `key`, so events that bring none are ordered by their topic and handled one at a time. Give a `key`, or `order: none`.';
+const NO_ID = 'events from this source have no position, so without `id` no repeat can be recognised.';
+
+/** What a valid table probably does not mean. */
+export function warningsOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>, yaml: YamlFile): string[] {
+  return [
+    ...(valueAt(yaml.value, ['store']) === undefined ? [yaml.describe([], NO_STORE)] : []),
+    ...routes.flatMap((route) => unreachable(route, yaml)),
+    ...routes.filter(dedupesNothing).map(({ name }) => yaml.describe(['routes', name, 'dedupe'], NO_ID, 'key')),
+    ...consumers
+      .filter((consumer) => hasOneLane(consumer, routes))
+      .map(({ name }) => yaml.describe(['consumers', name], ONE_LANE, 'key')),
+  ].map(formatProblem);
+}
+
+function unreachable({ name, match, destinations }: Route, yaml: YamlFile): Problem[] {
+  const catchAll = match === 'first' ? destinations.findIndex(({ when }) => !when) : -1;
+  const message = `this is never reached, since "${destinations[catchAll]?.name}" has no \`when\` and the route has \`match: first\`.`;
+  return catchAll < 0
+    ? []
+    : destinations
+        .slice(catchAll + 1)
+        .map((shadowed) => yaml.describe(['routes', name, 'to', shadowed.name], message, 'key'));
+}
+
+function dedupesNothing({ dedupe, id, source }: Route): boolean {
+  return dedupe !== undefined && !id && !source.broker.capabilities.positions;
+}
+
+/** A key can also come from the broker, or in a header from one of the table's own routes. */
+function hasOneLane(consumer: Consumer, routes: readonly Route[]): boolean {
+  const { key, order, concurrency, source } = consumer;
+  const inherited = routes.some((route) =>
+    route.destinations.some((to) => (to.key ?? route.key ?? route.source.wire.keyed) && feeds(to, consumer)),
+  );
+  const oneTopic = source.patterns.length === 1 && source.patterns.every(({ isLiteral }) => isLiteral);
+  return !key && !inherited && !source.wire.keyed && oneTopic && order !== 'none' && concurrency > 1;
+}

@@ -1,0 +1,97 @@
+import { expect } from 'vitest';
+import { numbered, range, test } from '../kit/lab.js';
+import { until } from '../kit/until.js';
+
+const PAY =
+  "await context.db.query('UPDATE balances SET cents = cents + $1, payments = payments + 1 WHERE account = $2', [n, n % 50]);";
+
+async function bank(lab, body, settings) {
+  const marks = await lab.marks('postgres');
+  await marks.db.query(
+    'CREATE TABLE balances AS SELECT generate_series(0, 49) AS account, 0::bigint AS cents, 0 AS payments',
+  );
+  const consumer = await lab.consumer(await lab.site('nats'), body, {
+    id: 'payload.n',
+    key: 'payload.n % 50',
+    marks,
+    concurrency: 8,
+    ...settings,
+  });
+  const totals = async () =>
+    (await marks.db.query('SELECT sum(cents)::int AS cents, sum(payments)::int AS payments FROM balances')).rows[0];
+  return { ...consumer, marks, totals };
+}
+
+test(
+  '10,000 payments, each sent twice, make an exact balance while the consumer is killed ten times',
+  { timeout: 400_000 },
+  async ({ lab }) => {
+    const { mesh, send, totals } = await bank(lab, PAY, { require: 'effectively-once' });
+    await send(
+      range(100).flatMap((hundred) => [
+        ...numbered(100, undefined, 100 * hundred),
+        ...numbered(100, undefined, 100 * hundred),
+      ]),
+    );
+    for (let kill = 1; kill <= 10; kill++) {
+      const before = (await totals()).payments;
+      const router = mesh.spawn(['run', '--listen', '127.0.0.1:0']);
+      await until('more has been paid', async () => (await totals()).payments >= before + 100);
+      await router.stop('SIGKILL');
+    }
+    expect((await totals()).payments).toBeLessThan(10_000);
+    const router = await mesh.start();
+    await until('nothing is left', async () => (await router.metric('source_lag')) === 0, 300_000);
+    expect([await totals(), await mesh.deadLetters()]).toEqual([{ cents: 49_995_000, payments: 10_000 }, []]);
+  },
+);
+
+test('undoes the writes of an attempt that throws, hangs, or swallows an error of the database', async ({ lab }) => {
+  const body = `${PAY}
+    if (context.attempt === 1) throw new Error('first');
+    if (context.attempt === 2) await context.db.query('SELECT pg_sleep(100)');
+    if (context.attempt === 3 || n === 9) await context.db.query('SELECT nonsense').catch(() => {});`;
+  const { mesh, send, totals } = await bank(lab, body, {
+    timeout: '2s',
+    retry: { attempts: 12, backoff: '10ms', maxBackoff: '20ms' },
+  });
+  await send(['{"n":7}', '{"n":9}']);
+  await (await mesh.start()).settled(2);
+  expect([await totals(), await mesh.deadLetters()]).toMatchObject([
+    { cents: 7, payments: 1 },
+    [{ eventId: '9', error: 'column "nonsense" does not exist' }],
+  ]);
+});
+
+test('pays once when the answer to a commit is lost, and takes that for no failure of the event', async ({ lab }) => {
+  const { mesh, send, totals, marks } = await bank(lab, PAY, { retry: { attempts: 1 } });
+  const router = await mesh.start();
+  marks.link.onRequest = (chunk) => chunk.includes('COMMIT') && marks.link.dropAnswers();
+  await send(['{"n":5}']);
+  await until('the commit has happened', async () => (await totals()).payments === 1);
+  marks.link.onRequest = () => {};
+  marks.link.heal();
+  await router.settled(1);
+  expect([await totals(), await router.metric('events_settled_total', { outcome: 'duplicate' })]).toEqual([
+    { cents: 5, payments: 1 },
+    1,
+  ]);
+});
+
+test('`check --live` tries the databases, and warns of settings that lose marks', async ({ lab }) => {
+  const [redis, postgres] = [await lab.marks('redis'), await lab.marks('postgres')];
+  const site = await lab.site('nats');
+  const routes = {
+    r: {
+      from: { broker: 'a', topic: site.name('x') },
+      to: { out: { broker: 'a', topic: site.name('y') } },
+      dedupe: redis.settings,
+    },
+  };
+  const { mesh } = await lab.consumer(site, ';', { marks: postgres, routes });
+  expect((await mesh.cli(['check', '--live'])).stdout).toMatch(
+    /redis marks of r can be reached\n.*appendonly[^]*postgres marks of c can be reached\n.*fsync off/,
+  );
+  postgres.link.cut();
+  expect(await mesh.cli(['check', '--live'])).toMatchObject({ code: 1, stdout: expect.not.stringContaining('s3cret') });
+});
