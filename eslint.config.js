@@ -10,9 +10,15 @@ const MAY_IMPORT = {
   console: ['router', 'consumers'],
   cli: FOLDERS,
 };
-const CLIENT_HOMES = { nats: 'gateways/nats', mqtt: 'gateways/mqtt', kafkajs: 'gateways/kafka' };
+const CLIENT_HOMES = {
+  nats: 'gateways/nats',
+  mqtt: 'gateways/mqtt',
+  kafkajs: 'gateways/kafka',
+  ioredis: 'consumers/marks',
+  pg: 'consumers/marks',
+};
 
-/** Holds the import directions: a folder sees only the folders above, and a client library stays in its gateway. */
+/** Holds the import directions: a folder sees only the folders above, and a client library stays in its own folder. */
 function importRules(path) {
   const [top] = path.split('/');
   const folders = FOLDERS.filter((folder) => folder !== top && !MAY_IMPORT[top].includes(folder));
@@ -29,7 +35,7 @@ function importRules(path) {
 }
 
 export default defineConfig(
-  { ignores: ['dist'] },
+  { ignores: ['dist', 'build'] },
   js.configs.recommended,
   ts.configs.recommended,
   {
@@ -37,7 +43,7 @@ export default defineConfig(
     languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
   },
   {
-    files: FOLDERS.map((folder) => `${folder}/**/*.ts`),
+    files: [...FOLDERS, 'bench'].map((folder) => `${folder}/**/*.ts`),
     ignores: ['**/*.test.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
@@ -48,5 +54,5 @@ export default defineConfig(
       eqeqeq: 'error',
     },
   },
-  [...FOLDERS, ...Object.values(CLIENT_HOMES)].map(importRules),
+  [...FOLDERS, ...new Set(Object.values(CLIENT_HOMES))].map(importRules),
 );

@@ -4,6 +4,7 @@ import type { Session } from '../../router/gateway.js';
 import type { Endpoints } from '../../router/table/broker-schema.js';
 import { formatAddress } from '../../router/table/scalars.js';
 import { atMost } from '../../router/waiting.js';
+import { Frames } from './frames.js';
 
 export const TIMEOUT_MS = 5000;
 
@@ -37,6 +38,11 @@ export async function orMissing<T>(call: Promise<T>): Promise<T | undefined> {
   );
 }
 
+/** The client's way to its socket, which keeps our bytes in order with its own. Its version is pinned for this. */
+interface Internals {
+  readonly protocol: { sendCommand(bytes: Buffer): void; flushPending(): void };
+}
+
 export interface Watcher {
   closed(cause: Error): void;
   denied?(subject: string): void;
@@ -48,10 +54,16 @@ export class Connection implements Session {
   readonly manager: JetStreamManager;
   readonly broken: Promise<Error>;
   readonly #watchers = new Set<Watcher>();
+  readonly #frames: Frames;
 
   private constructor(client: NatsConnection, manager: JetStreamManager) {
     this.client = client;
     this.manager = manager;
+    const { protocol } = client as unknown as Internals;
+    this.#frames = new Frames((bytes) => {
+      protocol.sendCommand(bytes);
+      protocol.flushPending();
+    });
     this.broken = client
       .closed()
       .then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
@@ -88,17 +100,24 @@ export class Connection implements Session {
     return () => this.#watchers.delete(watcher);
   }
 
-  /** For what nobody waits on, such as an ack. On a closed connection it is dropped. */
-  send(subject: string, body?: string, reply?: string): void {
-    if (!this.client.isClosed()) this.client.publish(subject, body, reply === undefined ? undefined : { reply });
+  /** Checks nothing. On a closed connection it is dropped. */
+  send(subject: string, body: string | Buffer = '', reply?: string, headers?: string): void {
+    if (!this.client.isClosed()) this.#frames.publish(subject, body, reply, headers);
   }
 
-  /** Resolves once the server has everything sent so far, or will plainly not answer. */
+  /** Resolves once the server has everything sent so far. */
+  ping(): Promise<void> {
+    this.#frames.flush();
+    return this.client.flush();
+  }
+
+  /** The same, unless the server will plainly not answer. */
   async flush(): Promise<void> {
-    await atMost(2000, this.client.flush());
+    await atMost(2000, this.ping());
   }
 
   async close(): Promise<void> {
+    this.#frames.flush();
     await atMost(1000, this.client.close());
   }
 

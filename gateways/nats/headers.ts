@@ -1,7 +1,7 @@
 // The client's own header class throws on a name that another client may send, and loses the order. So this file
-// reads and writes the block itself, through two private fields. The client's version is pinned for that.
+// reads and writes the block itself. Reading takes two private fields. The client's version is pinned for that.
 import { isUtf8 } from 'node:buffer';
-import type { Msg, MsgHdrs } from 'nats';
+import type { Msg } from 'nats';
 import { NO_HEADERS, asBuffer, fieldOf, type Header } from '../../router/event.js';
 import type { OutgoingEvent } from '../../router/gateway.js';
 
@@ -30,14 +30,9 @@ export function parseHeaders(block: Buffer): Header[] {
 }
 
 /** The values are text by now. `Nats-Msg-Id` goes first: the server stops at the first place that has those letters. */
-export function encodeHeaders({ headers, dedupeId }: OutgoingEvent): Buffer | undefined {
+export function encodeHeaders({ headers, dedupeId }: OutgoingEvent): string | undefined {
   if (headers.length === 0 && dedupeId === undefined) return undefined;
   let block = dedupeId === undefined ? 'NATS/1.0\r\n' : `NATS/1.0\r\nNats-Msg-Id: ${dedupeId}\r\n`;
   for (const [name, value] of headers) block += `${name}: ${value as string}\r\n`;
-  return Buffer.from(`${block}\r\n`);
-}
-
-/** All that `publish` asks of its headers is their bytes. */
-export function asClientHeaders(block: Buffer): MsgHdrs {
-  return { encode: () => block } as unknown as MsgHdrs;
+  return `${block}\r\n`;
 }

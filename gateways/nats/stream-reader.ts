@@ -3,6 +3,7 @@ import { asBuffer, type Header } from '../../router/event.js';
 import type { Receipt, Receiver } from '../../router/gateway.js';
 import { LIMITS } from '../../router/limits.js';
 import { perTurn } from '../../router/waiting.js';
+import { parseAckSubject } from './ack-subject.js';
 import { plainly, type Connection } from './connection.js';
 import { headersOf } from './headers.js';
 import { Resumption } from './resumption.js';
@@ -30,16 +31,14 @@ class StreamReceipt implements Receipt {
 
   constructor(message: Msg, prefix: string, reader: StreamReader) {
     this.reply = message.reply as string;
-    // $JS.ACK.[domain.account.]stream.durable.attempt.sequence.delivery.nanoseconds.pending
-    const tokens = this.reply.split('.');
-    const at = tokens.length === 9 ? 5 : 7;
+    const { sequence, delivery, time } = parseAckSubject(this.reply);
     this.topic = message.subject;
     this.payload = asBuffer(message.data);
     this.headers = headersOf(message);
-    this.position = prefix + (tokens[at] as string);
-    this.sequence = Number(tokens[at]);
-    this.delivery = Number(tokens[at + 1]);
-    this.time = Number(tokens[at + 2]?.slice(0, -6));
+    this.position = prefix + sequence;
+    this.sequence = sequence;
+    this.delivery = delivery;
+    this.time = time;
     this.#reader = reader;
   }
 

@@ -5,7 +5,7 @@ import { EMPTY } from '../../router/event.js';
 import type { OutgoingEvent, WriteRequest, WriteResult, Writer } from '../../router/gateway.js';
 import { quote } from '../../router/printable.js';
 import { TIMEOUT_MS, describeNatsError, type Connection } from './connection.js';
-import { asClientHeaders, encodeHeaders } from './headers.js';
+import { encodeHeaders } from './headers.js';
 import { noStream, streamNames } from './streams.js';
 
 const WATCH_MS = 1000;
@@ -88,15 +88,14 @@ export class NatsWriter implements Writer {
       const connection = this.#attached?.connection ?? this.#attach();
       const payload = event.payload ?? EMPTY;
       const headers = encodeHeaders(event);
-      const size = payload.length + (headers?.length ?? 0);
+      const size = payload.length + (headers === undefined ? 0 : Buffer.byteLength(headers));
       if (size > connection.maxPayload) {
         return new EventFault(
           'too-large',
           `the event has ${payload.length} bytes, ${size} with its headers, and the server's max_payload is ${connection.maxPayload}`,
         );
       }
-      const reply = this.#host.jetstream ? this.#inbox + token : '';
-      connection.client.publish(event.topic, payload, { reply, headers: headers && asClientHeaders(headers) });
+      connection.send(event.topic, payload, this.#host.jetstream ? this.#inbox + token : undefined, headers);
       return undefined;
     } catch (error) {
       return { cause: describeNatsError(error) };
@@ -137,7 +136,7 @@ export class NatsWriter implements Writer {
 
   /** Core NATS confirms nothing. A ping that comes back shows that the server has at least seen the writes. */
   async #confirmByFlush(from: number, to: number): Promise<void> {
-    await this.#attached?.connection.client.flush().then(
+    await this.#attached?.connection.ping().then(
       // A denial comes before the pong, and reaches us a little after it.
       () =>
         setImmediate(() => Array.from({ length: to - from }, (_, index) => this.#finish(from + index, 'confirmed'))),

@@ -37,16 +37,20 @@ async function installAndRoute(lab, source) {
 const ROUTED = /routed.large.EUR key=o-1 \{"order":"o-1","cents":11999\}/;
 
 const PROGRAM = `
-import { TableError, loadTable, startRouter, type Router } from 'meshyard';
+import { TableError, loadTable, startRouter, testHandler, type Handler, type Router } from 'meshyard';
 
 try {
   loadTable('absent.yaml');
 } catch (error) {
   if (error instanceof TableError) console.log(error.problems[0]?.message);
 }
-const router: Router = await startRouter(loadTable(process.env.TABLE as string), { listen: false });
+let onEvent: (n: number) => void;
+const handled = new Promise<number>((resolve) => (onEvent = resolve));
+const c: Handler<{ n: number }> = ({ payload }) => onEvent(payload.n);
+const options = { listen: false, handlers: { c } } as const;
+const router: Router = await startRouter(loadTable(process.env.TABLE as string, options), options);
 await router.ready(60_000);
-console.log(router.problems());
+console.log(router.problems(), await handled, (await testHandler(c, { payload: { n: 1 } })).outcome);
 await router.stop();
 `;
 
@@ -74,6 +78,8 @@ test(
         from: { broker, topic: await site.topic('in') },
         to: { out: { broker, topic: await site.topic('out') } },
       };
+    const consumers = { c: { from: routes.nats.from } };
+    await nats.publish(routes.nats.from.topic, ['{"n":7}']);
     writeFileSync(join(cwd, 'program.ts'), PROGRAM);
     const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types'), '--skipLibCheck'];
     await run(
@@ -83,9 +89,9 @@ test(
     );
     const { lines } = await run(process.execPath, ['program.js'], {
       cwd,
-      env: { TABLE: lab.mesh(sites, routes, { store: { dir: 'data' } }).file },
+      env: { TABLE: lab.mesh(sites, routes, { consumers, store: { dir: 'data' } }).file },
     });
-    expect(lines).toEqual(['there is no such file.', '[]']);
+    expect(lines).toEqual(['there is no such file.', '[] 7 done']);
   },
 );
 

@@ -177,21 +177,17 @@ test('confirms what a handler publishes before the ack, and stores it once acros
   const body = `
     context.publish('far', '${output}', { n, at: new Date(0), big: 2n ** 64n, gone: undefined }, { headers: { kind: 'a' } });
     context.publish('far', '${output}', 'text');
-    if (context.attempt === 1 && is('healed')) throw new Error('after publishing');
-    if (is('healed')) await context.publish('lake', '${archive}', null);`;
-  const { mesh, send, flag } = await lab.consumer(await lab.site('nats'), body, {
+    await context.publish('lake', '${archive}', null);
+    if (n === 0 && context.attempt === 1) throw new Error('after publishing');`;
+  const { mesh, send } = await lab.consumer(await lab.site('nats'), body, {
     key: '"k"',
     sites: { far, lake },
     retry: QUICK,
   });
   const router = await mesh.start();
-  far.link.cut();
   await send(numbered(1));
-  await router.notReady(/cannot publish to far/);
-  expect(await router.metric('events_in_flight')).toBe(1);
-  flag('healed');
-  far.link.heal();
   await router.settled(1);
+  expect(await router.metric('retries_total')).toBe(1);
   expect((await far.manager.streams.info(far.prefix)).state.messages).toBe(2);
   const events = await (await far.watch(output)).count(2);
   expect(events.map(({ text }) => text).sort()).toEqual([
@@ -203,7 +199,15 @@ test('confirms what a handler publishes before the ack, and stores it once acros
     'meshyard-key': 'k',
     'meshyard-path': `${mesh.table.name}/c/handler`,
   });
-  expect(await (await lake.watch(archive)).count(1)).toMatchObject([{ payload: null, key: 'k' }]);
+  expect((await (await lake.watch(archive)).count(1))[0]).toMatchObject({ payload: null, key: 'k' });
+
+  far.link.cut();
+  await send(numbered(1, undefined, 1));
+  await router.notReady(/cannot publish to far/);
+  expect(await router.metric('events_in_flight')).toBe(1);
+  far.link.heal();
+  await router.settled(2);
+  expect((await far.manager.streams.info(far.prefix)).state.messages).toBe(4);
 });
 
 test("ends a loop of a handler's own making, and refuses a topic that it must not write", async ({ lab }) => {

@@ -60,10 +60,10 @@ export class JetStreamDeadLetters implements DeadLetterStore {
     return removed;
   }
 
-  async *scan({ route = '*', after }: ScanOptions = {}): AsyncGenerator<StoredLetter> {
+  async *scan({ route, after }: ScanOptions = {}): AsyncGenerator<StoredLetter> {
     const { stream, prefix } = this.#entries;
-    for await (const { seq, data } of scan(this.#records.connection, stream, `${prefix}.${route}.*.*`, after))
-      yield this.#letterOf(seq, data);
+    for await (const page of scan(this.#records.connection, stream, route && `${prefix}.${route}.*.*`, after))
+      for (const { sequence, data } of page) yield this.#letterOf(sequence, data);
   }
 
   async get(id: string): Promise<StoredLetter | undefined> {
@@ -117,7 +117,7 @@ export class JetStreamDeadLetters implements DeadLetterStore {
     return record && this.#letterOf(record.sequence, record.data);
   }
 
-  #letterOf(revision: number, data: Uint8Array): Letter {
+  #letterOf(revision: number, data: Buffer): Letter {
     const { entry, body, rank = revision } = decodeRecord<DeadLetterRecord>(data);
     const event: Letter['event'] = async () =>
       decodeBody('base64' in body ? Buffer.from(body.base64, 'base64') : await this.#readParts(entry.id, body));

@@ -88,9 +88,8 @@ class JetStreamStore implements Store {
   }
 
   async *readHistory(): AsyncGenerator<HistoryRecord> {
-    const { stream, prefix } = this.#history;
-    for await (const { data } of scan(this.#records.connection, stream, `${prefix}.*`))
-      yield decodeRecord<HistoryRecord>(data);
+    for await (const page of scan(this.#records.connection, this.#history.stream))
+      for (const { data } of page) yield decodeRecord<HistoryRecord>(data);
   }
 
   async readPositions(reader: string, broker: string): Promise<Positions | undefined> {

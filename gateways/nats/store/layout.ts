@@ -37,8 +37,8 @@ export function encodeRecord(record: object): string {
   return JSON.stringify({ v: FORMAT_VERSION, ...record });
 }
 
-export function decodeRecord<T>(data: Uint8Array): T {
-  const { v, ...record } = JSON.parse(Buffer.from(data).toString()) as { v?: unknown };
+export function decodeRecord<T>(data: Buffer): T {
+  const { v, ...record } = JSON.parse(data.toString()) as { v?: unknown };
   if (v !== FORMAT_VERSION)
     throw new Error(`the store holds a record of format ${String(v)}, which only a newer Meshyard can read`);
   return record as T;

@@ -1,59 +1,91 @@
-import { AckPolicy, DeliverPolicy, nanos, type ConsumerInfo, type JsMsg } from 'nats';
+import { AckPolicy, DeliverPolicy, createInbox, nanos, type ConsumerInfo, type Msg } from 'nats';
+import { asBuffer } from '../../../router/event.js';
+import { parseAckSubject } from '../ack-subject.js';
 import { TIMEOUT_MS, orMissing, plainly, type Connection } from '../connection.js';
+import type { StoredRecord } from './records.js';
 
 const PAGE = 1000;
+/** The server clears away a cursor that is unused for this long, such as ours if we die. */
+const CURSOR_LIFE_MS = 30_000;
 
-/** Lends a consumer that takes nothing, and that the server clears away should we die first. */
-async function withCursor<T>(
-  connection: Connection,
+/** A consumer that takes nothing. Without a filter, the server need not count what matches before it starts. */
+function openCursor(
+  { manager }: Connection,
   stream: string,
-  filter: string,
+  filter: string | undefined,
   from: number,
-  use: (cursor: ConsumerInfo) => Promise<T> | T,
-): Promise<T> {
-  const { consumers } = connection.manager;
-  const cursor = await plainly(
-    consumers.add(stream, {
+): Promise<ConsumerInfo> {
+  return plainly(
+    manager.consumers.add(stream, {
       filter_subject: filter,
       ack_policy: AckPolicy.None,
       deliver_policy: DeliverPolicy.StartSequence,
       opt_start_seq: from,
-      inactive_threshold: nanos(30_000),
+      inactive_threshold: nanos(CURSOR_LIFE_MS),
       mem_storage: true,
       num_replicas: 1,
     }),
   );
-  try {
-    return await use(cursor);
-  } finally {
-    await consumers.delete(stream, cursor.name).catch(() => undefined);
-  }
 }
 
-export function countMessages(connection: Connection, stream: string, filter: string): Promise<number> {
-  return withCursor(connection, stream, filter, 1, (cursor) => cursor.num_pending);
+async function closeCursor({ manager }: Connection, { stream_name, name }: ConsumerInfo): Promise<void> {
+  await manager.consumers.delete(stream_name, name).catch(() => undefined);
 }
 
-/** The messages that are there when it starts, oldest first. Each page stands alone, so a slow reader holds nothing open. */
-export async function* scan(connection: Connection, stream: string, filter: string, after = 0): AsyncGenerator<JsMsg> {
+export async function countMessages(connection: Connection, stream: string, filter: string): Promise<number> {
+  const cursor = await openCursor(connection, stream, filter, 1);
+  await closeCursor(connection, cursor);
+  return cursor.num_pending;
+}
+
+/** The messages that are there when it starts, oldest first. A reader that has been slow gets a new cursor. */
+export async function* scan(
+  connection: Connection,
+  stream: string,
+  filter?: string,
+  after = 0,
+): AsyncGenerator<StoredRecord[]> {
   const last = (await orMissing(connection.manager.streams.info(stream)))?.state.last_seq ?? 0;
   for (let from = after + 1; from <= last;) {
-    const page = await withCursor(connection, stream, filter, from, (cursor) => readPage(connection, cursor));
-    if (!page) return;
-    yield* page.filter(({ seq }) => seq <= last);
-    from = (page.at(-1)?.seq ?? from - 1) + 1;
+    const cursor = await openCursor(connection, stream, filter, from);
+    try {
+      for (let read = 0, readAt = performance.now(); performance.now() - readAt < CURSOR_LIFE_MS / 2 && from <= last;) {
+        const page = await readPage(connection, cursor, read);
+        if (page.length === 0) return;
+        readAt = performance.now();
+        read += page.length;
+        from = (page.at(-1) as StoredRecord).sequence + 1;
+        yield page.filter(({ sequence }) => sequence <= last);
+      }
+    } finally {
+      await closeCursor(connection, cursor);
+    }
   }
 }
 
-/** Undefined at the end. A page can come short, or empty, when messages are removed under it. */
-async function readPage({ client }: Connection, cursor: ConsumerInfo): Promise<JsMsg[] | undefined> {
-  if (cursor.num_pending === 0) return undefined;
-  const consumer = client.jetstream().consumers.getPullConsumerFor(cursor);
-  const page = [];
-  for await (const message of await consumer.fetch({
-    max_messages: Math.min(cursor.num_pending, PAGE),
-    expires: TIMEOUT_MS,
-  }))
-    page.push(message);
-  return page;
+/** Empty at the end. It rejects rather than leave a gap. */
+function readPage(connection: Connection, cursor: ConsumerInfo, readBefore: number): Promise<StoredRecord[]> {
+  return new Promise((resolve, reject) => {
+    const page: StoredRecord[] = [];
+    const end = (problem?: string): void => {
+      clearTimeout(timer);
+      subscription.unsubscribe();
+      if (problem === undefined) resolve(page);
+      else reject(new Error(`cannot read the stream ${cursor.stream_name}: ${problem}`));
+    };
+    const onMessage = ({ reply, headers, data }: Msg): void => {
+      if (!reply) return end(headers?.code === 404 || headers?.code === 408 ? undefined : headers?.status);
+      const { sequence, delivery } = parseAckSubject(reply);
+      if (delivery !== readBefore + page.length + 1) return end('a message went missing on the way');
+      timer.refresh();
+      if (page.push({ sequence, data: asBuffer(data) }) === PAGE) end();
+    };
+    const inbox = createInbox();
+    const subscription = connection.client.subscribe(inbox, {
+      callback: (error, message) => (error ? end(error.message) : onMessage(message)),
+    });
+    const timer = setTimeout(() => end('the server did not answer in time'), TIMEOUT_MS);
+    const request = JSON.stringify({ batch: PAGE, no_wait: true });
+    connection.send(`$JS.API.CONSUMER.MSG.NEXT.${cursor.stream_name}.${cursor.name}`, request, inbox);
+  });
 }

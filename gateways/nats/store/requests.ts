@@ -1,6 +1,5 @@
 import { createInbox, type Msg } from 'nats';
 import { TIMEOUT_MS, type Connection } from '../connection.js';
-import { asClientHeaders } from '../headers.js';
 
 const WATCH_MS = 500;
 
@@ -39,14 +38,13 @@ export class Requests {
   /** Undefined if JetStream does not answer, which leaves open whether it has acted. */
   send(subject: string, data: string | Buffer, header?: string): Promise<Answer | undefined> {
     return new Promise((resolve, reject) => {
-      const { client } = this.#connection;
-      if (client.isClosed()) throw new Error('the connection was closed');
+      const connection = this.#connection;
+      if (connection.client.isClosed()) throw new Error('the connection was closed');
+      const headers = header === undefined ? undefined : `NATS/1.0\r\n${header}\r\n\r\n`;
+      if (Buffer.byteLength(data) + (headers?.length ?? 0) > connection.maxPayload)
+        throw new Error(`a record is past the server's max_payload of ${connection.maxPayload}`);
       const token = this.#next++;
-      const headers = header === undefined ? undefined : asClientHeaders(Buffer.from(`NATS/1.0\r\n${header}\r\n\r\n`));
-      client.publish(subject, typeof data === 'string' ? Buffer.from(data) : data, {
-        reply: this.#inbox + token,
-        headers,
-      });
+      connection.send(subject, data, this.#inbox + token, headers);
       this.#pending.set(token, { deadline: performance.now() + TIMEOUT_MS, resolve, reject });
       this.#watchdog ??= setInterval(() => this.#watch(), WATCH_MS).unref();
     });
