@@ -47,21 +47,35 @@ test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text]
           ...part,
           brokers: { ...BROKERS, ...part.brokers },
         });
-    expect(problemsOf(whole)).toEqual([]);
+    expect(problemsOf(whole, { files: { 'pay.ts': '' } })).toEqual([]);
   },
 );
 
 test('the first route works as written', ({ lab }) => follow(lab, 'docs/first-route.md'));
 
-test("the README's table routes a reading", async ({ lab }) => {
+test("the README's walk works as written, and its table routes a reading", async ({ lab }) => {
   const { shell } = await follow(lab, 'README.md');
   await shell(`node ${MAIN} publish edge devices/d1/telemetry '{"temp":100}'`);
   expect((await shell(`node ${MAIN} tail hub alerts.d1 --start earliest -n 1`)).stdout).toContain(
     '{"device":"d1","fahrenheit":212}',
   );
-  expect((await shell(`node ${MAIN} tail lake telemetry.raw --start earliest -n 1`)).stdout).toContain(
-    'key=d1 {"temp":100}',
-  );
+  const archived = (await shell(`node ${MAIN} tail lake telemetry.raw --start earliest -n 2`)).lines;
+  expect(archived.map((line) => line.replace(/.* key=/, '')).sort()).toEqual(['d1 {"temp":100}', 'd7 {"temp":"95"}']);
+});
+
+test("the consumers page's handler pays once", async ({ lab }) => {
+  const [hub, { settings, db }] = [
+    await lab.site('nats', { server: await lab.server('nats') }),
+    await lab.marks('postgres'),
+  ];
+  await hub.manager.streams.add({ name: 'PAY', subjects: ['payments', 'paid'] });
+  await db.query("CREATE TABLE accounts AS SELECT 'a' AS id, 0 AS cents");
+  const { payments } = parse(blocks('docs/consumers.md', 'yaml')[0]).consumers;
+  const consumers = { payments: { ...payments, idempotency: settings } };
+  const mesh = lab.mesh({ nats: hub }, {}, { consumers, files: { 'pay.ts': blocks('docs/consumers.md', 'ts')[0] } });
+  await hub.publish('payments', Array(2).fill('{"payment_id":1,"account":"a","cents":250}'));
+  await (await mesh.start()).settled(2);
+  expect((await db.query('SELECT cents FROM accounts')).rows).toEqual([{ cents: 250 }]);
 });
 
 test('the examples of expressions give the results shown', () => {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
 import pg from 'pg';
 import { test as base, inject } from 'vitest';
 import { spawnMosquitto } from '../../gateways/mqtt/server.js';
@@ -157,7 +158,7 @@ class Lab {
     };
   }
 
-  /** The settings for marks in this store, and a link to cut. For PostgreSQL, also a client in a schema of its own. */
+  /** The settings for marks in this store, a link to cut, and a client. PostgreSQL's has a schema of its own. */
   async marks(store) {
     const link = await this.#proxy(store, this.shared.ports[store === 'jetstream' ? 'nats' : store]);
     if (store === 'jetstream')
@@ -166,7 +167,11 @@ class Lab {
         settings: { store },
         table: { brokers: { store: { type: 'nats', url: `127.0.0.1:${link.port}` } } },
       };
-    if (store === 'redis') return { link, settings: { store, url: `redis://:s3cret@127.0.0.1:${link.port}` } };
+    if (store === 'redis') {
+      const redis = new Redis({ port: this.shared.ports.redis, host: '127.0.0.1', password: 's3cret' });
+      this.defer(() => redis.disconnect());
+      return { link, redis, settings: { store, url: `redis://:s3cret@127.0.0.1:${link.port}` } };
+    }
     const schema = uniqueName();
     const url = (port) => `postgres://test:s3cret@127.0.0.1:${port}/postgres?options=-csearch_path%3D${schema}`;
     const db = new pg.Client(url(this.shared.ports.postgres));
