@@ -19,6 +19,7 @@ export { testHandler, type TestOptions, type TestResult } from '../consumers/tes
 export type { Database } from '../router/marks/mark-table.js';
 export type { Fields as LogFields, Log } from '../router/log.js';
 export { TableError, type Problem } from '../router/table/problems.js';
+export type { Changes } from '../router/mesh.js';
 export type { Router } from './router.js';
 
 /** A route table that has been checked. */
@@ -34,16 +35,20 @@ export interface StartOptions extends LoadOptions, RouterOptions {
   readonly log?: Log;
 }
 
+/** A reload reads the file again with the variables that it was first read with. */
+const environments = new WeakMap<Table, LoadOptions['env']>();
+
 /** Reads and checks a table without touching a broker. Throws a `TableError` that lists every problem. */
 export function loadTable(file: string, { env = process.env, handlers = {} }: LoadOptions = {}): Table {
-  return readTable(file, PROTOCOLS, env, Object.keys(handlers));
+  const table = readTable(file, PROTOCOLS, env, Object.keys(handlers));
+  environments.set(table, env);
+  return table;
 }
 
 /** Runs a table: a file, or the result of `loadTable`. Resolves at once, and waits for brokers in the background. */
 export async function startRouter(table: string | Table, options: StartOptions = {}): Promise<Router> {
-  return launch(
-    (typeof table === 'string' ? loadTable(table, options) : table) as CompiledTable,
-    options,
-    options.log ?? createLog({}),
-  );
+  const first = (typeof table === 'string' ? loadTable(table, options) : table) as CompiledTable;
+  const env = options.env ?? environments.get(first);
+  const again = (): CompiledTable => loadTable(first.file, { ...options, env }) as CompiledTable;
+  return launch(first, again, options, options.log ?? createLog({}));
 }

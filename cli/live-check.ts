@@ -40,9 +40,11 @@ async function report(name: string, inspection: Promise<string[]>): Promise<Brok
 
 function usesOf({ name, routes, consumers, store }: Table, broker: Broker): TopicUse[] {
   const uses: TopicUse[] = [];
-  for (const { source } of [...routes, ...consumers]) {
+  for (const reader of [...routes, ...consumers]) {
+    const { source } = reader;
+    const readsTwice = reader.kind === 'route' && reader.isolate && !reader.buffer;
     for (const pattern of source.broker === broker ? source.patterns : [])
-      uses.push({ role: 'source', pattern, settings: source.settings });
+      uses.push({ role: 'source', pattern, settings: source.settings, readsTwice });
   }
   for (const to of routes.flatMap(({ destinations }) => destinations)) {
     if (to.broker === broker) uses.push({ role: 'destination', pattern: to.topic.pattern });

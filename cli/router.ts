@@ -1,12 +1,13 @@
 import { AdminServer } from '../console/admin-server.js';
 import { Surroundings } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
-import { Mesh } from '../router/mesh.js';
-import { suggest } from '../router/suggest.js';
+import { Mesh, type Changes } from '../router/mesh.js';
 import { parseAddress } from '../router/table/scalars.js';
-import { narrow, readersOf, type Table } from '../router/table/table.js';
+import { narrow, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
+import { Reloader } from './reloader.js';
+import { readerNamed } from './table.js';
 import { UsageError } from './usage-error.js';
 
 export interface RouterOptions {
@@ -16,6 +17,8 @@ export interface RouterOptions {
   readonly only?: readonly string[] | undefined;
   /** The admin port as `host:port`, in place of the table's, or `false` for none. */
   readonly listen?: string | false | undefined;
+  /** Reloads whenever the table, a schema or a handler changes. */
+  readonly watch?: boolean | undefined;
 }
 
 /** A running table. */
@@ -26,25 +29,37 @@ export interface Router {
   problems(): string[];
   /** Resolves once every route is subscribed and able to deliver. Rejects with the problems if that takes longer. */
   ready(timeoutMs?: number): Promise<void>;
+  /** Reads the table again, and restarts only what has changed. If that rejects, the old table runs on. */
+  reload(): Promise<Changes>;
   /** Finishes or hands back what is in flight, and closes everything. Safe to repeat. */
   stop(): Promise<void>;
 }
 
-/** Wires a table to its gateways, its store, its handlers and the admin port. */
+/** Wires a table to its gateways, its store, its handlers and the admin port. `read` gives the table for a reload. */
 export async function launch(
   whole: Table,
-  { only, listen, handlers }: RouterOptions,
+  read: () => Table | Promise<Table>,
+  { only, listen, handlers, watch }: RouterOptions,
   log: Log,
 ): Promise<Router & { readonly mesh: Mesh }> {
+  const wanted = only?.flatMap((list) => list.split(','));
+  const select = (written: Table): Table => (wanted ? narrow(written, wanted) : written);
   checkHandlerNames(whole, handlers);
-  const table = select(whole, only);
+  for (const name of wanted ?? []) readerNamed(whole, name);
+  const table = select(whole);
   const address = typeof listen === 'string' ? parseAddress(listen) : table.admin.listen;
   if (!address) throw new UsageError('--listen takes a host and port, such as 127.0.0.1:9464');
   const parts = await partsFor(table, { handlers });
   const admin = listen === false ? undefined : await AdminServer.listen(address);
   for (const warning of table.warnings) log.warn(warning);
-  const mesh = new Mesh(await Surroundings.open(table, parts, log));
-  admin?.serve(mesh);
+  const answer = (question: string): Promise<object> => (question === 'reload' ? reloader.answer() : mesh.report());
+  const mesh: Mesh = new Mesh(await Surroundings.open(table, parts, log), answer);
+  const reloader = new Reloader(mesh, log, async () => {
+    const next = select(await read());
+    return { table: next, parts: await partsFor(next, { handlers }) };
+  });
+  if (watch) reloader.watch();
+  admin?.serve(mesh, () => reloader.answer());
 
   let stopped: Promise<void> | undefined;
   return {
@@ -59,16 +74,11 @@ export async function launch(
         await sleep(waited < 5000 ? 20 : 250);
       }
     },
-    stop: () => (stopped ??= mesh.stop().then(() => admin?.close())),
+    reload: () => reloader.reload(),
+    stop: () =>
+      (stopped ??= reloader
+        .close()
+        .then(() => mesh.stop())
+        .then(() => admin?.close())),
   };
-}
-
-function select(table: Table, only: RouterOptions['only']): Table {
-  if (!only) return table;
-  const names = readersOf(table).map(({ name }) => name);
-  const wanted = only.flatMap((list) => list.split(','));
-  const unknown = wanted.find((name) => !names.includes(name));
-  if (unknown !== undefined)
-    throw new UsageError(`--only: the table has no route or consumer "${unknown}". ${suggest(unknown, names)}`);
-  return narrow(table, wanted);
 }

@@ -7,3 +7,14 @@ export function stopRequested(): Promise<void> {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve());
   });
 }
+
+export function stopSignal(): AbortSignal {
+  const stopped = new AbortController();
+  void stopRequested().then(() => stopped.abort());
+  return stopped.signal;
+}
+
+/** The router logs how that went. */
+export function reloadOnHangUp(launched: Promise<{ reload(): Promise<unknown> }>): void {
+  process.on('SIGHUP', () => void launched.then((router) => router.reload()).catch(() => undefined));
+}

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { PROTOCOLS } from '../gateways/index.js';
 import { suggest } from '../router/suggest.js';
 import { readTable } from '../router/table/load.js';
-import type { Broker, Table } from '../router/table/table.js';
+import { readersOf, type Broker, type Consumer, type Route, type Table } from '../router/table/table.js';
 import { readNotice } from './dev/notice.js';
 import { relocate } from './dev/relocate.js';
 import { say } from './output.js';
@@ -34,4 +34,17 @@ export function brokerNamed({ brokers }: Table, name: string): Broker {
   const broker = brokers.get(name);
   if (!broker) throw new UsageError(`the table has no broker "${name}". ${suggest(name, brokers.keys())}`);
   return broker;
+}
+
+export function readerNamed(table: Table, name: string): Route | Consumer {
+  const readers = readersOf(table);
+  const reader = readers.find((candidate) => candidate.name === name);
+  if (!reader)
+    throw new UsageError(
+      `the table has no route or consumer "${name}". ${suggest(
+        name,
+        readers.map((one) => one.name),
+      )}`,
+    );
+  return reader;
 }

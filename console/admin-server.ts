@@ -14,18 +14,25 @@ interface Answer {
 
 type Handler = (query: URLSearchParams) => Answer | Promise<Answer>;
 
+/** It has an `error` if the table was refused. */
+type Reload = () => Promise<object>;
+
+const RELOAD = '/reload';
+
 const json = (status: number, body: object): Answer => ({
   status,
   type: 'application/json',
   body: `${JSON.stringify(body)}\n`,
 });
 
-function handlersFor(mesh: Mesh): Map<string, Handler> {
+function handlersFor(mesh: Mesh, reload: Reload): Map<string, Handler> {
   const registry = createRegistry(mesh);
   return new Map<string, Handler>([
     ['/healthz', () => json(200, { alive: true })],
     ['/readyz', (query) => readiness(mesh, query.get('scope') ?? 'all')],
     ['/metrics', async () => ({ status: 200, type: registry.contentType, body: await registry.metrics() })],
+    ['/status', async () => json(200, await mesh.report())],
+    [RELOAD, () => reload().then((answer) => json('error' in answer ? 422 : 200, answer))],
   ]);
 }
 
@@ -67,8 +74,8 @@ export class AdminServer {
     return `http://${formatAddress({ host: address, port })}`;
   }
 
-  serve(mesh: Mesh): void {
-    this.#handlers = handlersFor(mesh);
+  serve(mesh: Mesh, reload: Reload): void {
+    this.#handlers = handlersFor(mesh, reload);
   }
 
   async close(): Promise<void> {
@@ -77,13 +84,15 @@ export class AdminServer {
     await closed;
   }
 
-  async #answer({ method, url = '' }: IncomingMessage): Promise<Answer> {
+  async #answer({ method = '', url = '', headers }: IncomingMessage): Promise<Answer> {
     if (!this.#handlers) return json(503, { ready: false, reasons: ['the router is starting'] });
     const [path = '', query] = url.split('?', 2);
     const handler = this.#handlers.get(path);
     if (!handler) return json(404, { error: 'not found', paths: [...this.#handlers.keys()] });
-    return method === 'GET' || method === 'HEAD'
-      ? handler(new URLSearchParams(query))
-      : json(405, { error: 'only GET is allowed' });
+    const allowed = path === RELOAD ? ['POST'] : ['GET', 'HEAD'];
+    if (!allowed.includes(method)) return json(405, { error: `only ${allowed[0]} is allowed` });
+    // Any web page can have a browser post to a local port, and the browser then says so.
+    if (method === 'POST' && headers.origin !== undefined) return json(403, { error: 'not from a web page' });
+    return handler(new URLSearchParams(query));
   }
 }

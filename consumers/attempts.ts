@@ -80,9 +80,9 @@ export class Attempts {
     for (const call of this.#calls) call.abort('the router is stopping', 'unavailable');
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.#claims.close();
-    return this.#publications.close();
+    await Promise.all([this.#publications.close(), this.#marks.stop()]);
   }
 
   /** The dead letters themselves say which keys are parked, so a restart or a replay needs no other record. */

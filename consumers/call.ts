@@ -21,6 +21,7 @@ export function handlerEventOf(delivery: Delivery): HandlerEvent {
     params: Object.fromEntries(scope.params),
     time: scope.time,
     raw: delivery.payload,
+    replay: scope.run,
   };
 }
 

@@ -4,7 +4,7 @@ import type { OnDone, Outlet, Result } from '../router/delivery/outlet.js';
 import type { Surroundings } from '../router/delivery/surroundings.js';
 import { EventFault } from '../router/event-fault.js';
 import { withFields, type Log } from '../router/log.js';
-import { DestinationCounts } from '../router/metrics/counts.js';
+import type { DestinationCounts } from '../router/metrics/counts.js';
 import type { Consumer } from '../router/table/table.js';
 import { atMost } from '../router/waiting.js';
 import { Attempts, type Outcome } from './attempts.js';
@@ -35,7 +35,7 @@ export interface HandlerOutletOptions {
 export class HandlerOutlet implements Outlet {
   readonly name: string;
   readonly title: string;
-  readonly counts = new DestinationCounts();
+  readonly counts: DestinationCounts;
   readonly #options: HandlerOutletOptions;
   readonly #log: Log;
   readonly #attempts: Attempts;
@@ -53,6 +53,7 @@ export class HandlerOutlet implements Outlet {
     const { consumer, handler, around } = options;
     this.name = consumer.destinations[0].name;
     this.title = consumer.webhook ? 'webhook' : 'handler';
+    this.counts = around.countsOf(consumer.name).destination(this.name);
     this.#options = options;
     this.#log = withFields(around.log, { route: consumer.name });
     this.#attempts = new Attempts(consumer, handler, around);

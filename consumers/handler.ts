@@ -19,6 +19,8 @@ export interface HandlerEvent<Payload = unknown> {
   readonly time: Date;
   /** The payload's own bytes. */
   readonly raw: Buffer | null;
+  /** Names the run of `meshyard replay` that it stems from, if any. Marks of other runs do not hold for it. */
+  readonly replay?: string | undefined;
 }
 
 export interface PublishOptions {

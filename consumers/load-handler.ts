@@ -1,6 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { errorText } from '../router/error-text.js';
 import { TableError } from '../router/table/problems.js';
+import { digestOf } from '../router/text-file.js';
 import type { Handler } from './handler.js';
+
+/** By file. Node never imports a file twice, so one that has changed is evaluated anew, as text. */
+const loaded = new Map<string, { readonly digest: string; handler?: Handler }>();
 
 /**
  * Imports a handler's module, and compiles it first if it is TypeScript. `api` is the file that `meshyard` stands for
@@ -9,9 +14,18 @@ import type { Handler } from './handler.js';
 export async function loadHandler(consumer: string, file: string, api: string): Promise<Handler> {
   const refuse = (message: string, line = 1, column = 1): TableError =>
     new TableError([{ file, line, column, path: `consumers.${consumer}.handler`, message }]);
+  const [before, digest] = [loaded.get(file), digestOf(file)];
+  if (before?.digest === digest && before.handler) return before.handler;
+  loaded.set(file, { digest });
   const { createJiti } = await import('jiti');
   const jiti = createJiti(import.meta.url, { alias: { meshyard: api }, fsCache: false });
-  const handler = await jiti.import(file, { default: true }).catch((error: unknown) => {
+  const evaluate = async (): Promise<unknown> => {
+    if (!before) return jiti.import(file, { default: true });
+    const options = { filename: file, async: true, forceTranspile: true };
+    const exported = (await jiti.evalModule(readFileSync(file, 'utf8'), options)) as { default?: unknown } | undefined;
+    return exported?.default ?? exported;
+  };
+  const handler = await evaluate().catch((error: unknown) => {
     const text = error instanceof Error ? `${error.message}\n${error.stack}` : '';
     const [, line = 1, column = 1] = /^:(\d+):(\d+)/.exec(text.slice(text.indexOf(file) + file.length)) ?? [];
     throw refuse(
@@ -24,5 +38,6 @@ export async function loadHandler(consumer: string, file: string, api: string): 
     throw refuse(
       'the module has no function as its default export. Write: export default async (event, context) => { … }',
     );
+  loaded.set(file, { digest, handler: handler as Handler });
   return handler as Handler;
 }

@@ -7,13 +7,12 @@ import { EventFault } from '../router/event-fault.js';
 import { fieldOf, type Field, type Header } from '../router/event.js';
 import { Decimal } from '../router/formats/decimal.js';
 import { encodePayload } from '../router/formats/encode.js';
-import type { WriteResult } from '../router/gateway.js';
+import type { Gateway, WriteResult } from '../router/gateway.js';
 import { closeEnvelope, isOwnHeader } from '../router/headers/envelope.js';
 import { checkSize, pathThrough, type Target } from '../router/plan/destination.js';
 import type { Scope } from '../router/plan/scope.js';
 import { quote } from '../router/printable.js';
 import { suggest } from '../router/suggest.js';
-import type { Broker } from '../router/table/table.js';
 import { PermanentError, UnavailableError, type Context, type PublishOptions } from './handler.js';
 
 /** A string or bytes as they are, null as a null payload, and anything else as JSON with exact numbers. */
@@ -42,7 +41,7 @@ const asField = (value: Field | number): Field =>
 export class Publications {
   readonly #around: Surroundings;
   readonly #handler: Target;
-  readonly #senders = new Map<Broker, Sender>();
+  readonly #senders = new Map<Gateway, Sender>();
 
   constructor(around: Surroundings, handler: Target) {
     this.#around = around;
@@ -98,9 +97,11 @@ export class Publications {
       headers: [...trace, ...given.map(([name, value]): Header => [name, asField(value)])],
       id,
       path: pathThrough(this.#handler, delivery.scope as Scope),
+      run: delivery.scope?.run,
     };
-    if (!this.#senders.has(broker)) this.#senders.set(broker, new Sender(broker, this.#around.linkTo(broker).gateway));
-    const [result] = await (this.#senders.get(broker) as Sender).send([
+    const { gateway } = this.#around.linkTo(broker);
+    if (!this.#senders.has(gateway)) this.#senders.set(gateway, new Sender(broker, gateway));
+    const [result] = await (this.#senders.get(gateway) as Sender).send([
       { ...closeEnvelope(topic, content, wire), dedupeId: id, lane: delivery.lane },
     ]);
     return result as WriteResult;

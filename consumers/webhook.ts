@@ -75,12 +75,13 @@ export function webhookHandler(settings: WebhookSettings, format: Format): Handl
 
 /** An event's own headers get a prefix, so that no sender can set `Authorization` or `Host`. */
 function eventHeaders(
-  { id: eventId, topic, key, headers: own, raw }: HandlerEvent,
+  { id: eventId, topic, key, headers: own, raw, replay }: HandlerEvent,
   attempt: number,
   secret: string | undefined,
 ): OutgoingHttpHeaders {
   // Standard Webhooks signs the id with a dot behind it, so the id must have none.
-  const id = /^[!-\-/-~]{1,200}$/.test(eventId) ? eventId : hash('sha256', eventId);
+  const scoped = replay === undefined ? eventId : `${eventId}~${replay}`;
+  const id = /^[!-\-/-~]{1,200}$/.test(scoped) ? scoped : hash('sha256', scoped);
   const timestamp = Math.floor(Date.now() / 1000);
   const described: Header[] = [
     ['meshyard-id', eventId],

@@ -21,8 +21,10 @@ export interface IncomingEvent extends WireEvent {
   readonly position: string | undefined;
   /** When the broker stored it, or else when it reached us, in epoch milliseconds. */
   readonly time: number;
-  /** The random id that it got when it was first read, for a replay of an event with no position. */
+  /** The random id that it got when it was first read, for an event with no position that is read again. */
   readonly earlierId?: string;
+  /** The run of `meshyard replay` that has read it. */
+  readonly run?: string | undefined;
 }
 
 /** How an event ended. When several apply, the first in this list counts. */

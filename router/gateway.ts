@@ -10,14 +10,29 @@ export interface Session {
   close(): Promise<void>;
 }
 
+/** Why a source broke, when that may be because another replica reads at its position. */
+export class Contested extends Error {}
+
+/** What keeps readers' positions: a broker, or a route's buffer. */
+export interface Readable<From = unknown> {
+  /** Resumes at the stored position, and resolves once it is subscribed. */
+  read(request: ReadRequest<From>, receiver: Receiver): Promise<Source>;
+  /** What is unsettled at a position, whoever reads there. Undefined where the protocol cannot tell. */
+  lag(request: ReadRequest<From>): Promise<number | undefined>;
+  /** Takes one of a source's `positionNames`, and does nothing if it is gone. Rejects if it is plainly in use. */
+  removePosition(name: string): Promise<void>;
+}
+
 /** One broker of the table. */
-export interface Gateway<From = unknown, To = unknown> {
+export interface Gateway<From = unknown, To = unknown> extends Readable<From> {
   /** Logs in. Every other call needs this session to be open. */
   connect(): Promise<Session>;
   /** Creates the streams or topics that the table declares and the broker lacks. Safe to repeat. */
   declare(): Promise<void>;
-  /** Resumes at the reader's stored position, and resolves once it is subscribed. */
-  read(request: ReadRequest<From>, receiver: Receiver): Promise<Source>;
+  /** Takes settings that differ only in what they declare. */
+  adopt?(settings: unknown): void;
+  /** Puts a position that nobody reads at the earliest of these others, if any exists. Safe to repeat. */
+  inherit?(request: ReadRequest<From>, parts: readonly Part[]): Promise<void>;
   /** Does no I/O. The writer outlives any number of connections. */
   writer(request: WriteRequest<To>): Writer;
   /** Watches without a stored position, and takes nothing from other readers. `onEvent` may hold it back. */
@@ -32,14 +47,35 @@ export interface Gateway<From = unknown, To = unknown> {
 
 export type Start = 'earliest' | 'latest';
 
+/** Tells a reader's positions apart: empty for its usual one, or else a destination, a session or a replay. */
+export type Part = readonly string[];
+
+/** What a source knew of its place, by stream or partition. Only its own gateway can read the values. */
+export type Checkpoint = Readonly<Record<string, unknown>>;
+
+/** In epoch milliseconds, with both ends. */
+export interface Period {
+  readonly since: number;
+  readonly until: number;
+}
+
 export interface ReadRequest<From = unknown> {
   readonly mesh: string;
   readonly reader: string;
+  readonly part: Part;
   readonly patterns: readonly TopicPattern[];
   readonly start: Start;
   /** Whether redeliveries must come before newer events. */
   readonly ordered: boolean;
+  /** The broker must stop serving a silent router within this many milliseconds. */
+  readonly failover: number;
   readonly settings: From;
+  /** From an earlier session. It tells what has gone since, and stands in for a position that the broker has lost. */
+  readonly checkpoint?: Checkpoint | undefined;
+  /** A new position starts with the period, and `lag` reaches zero at its end. Events outside it may come too. */
+  readonly period?: Period | undefined;
+  /** The filters of a session that is being given up. They are dropped, and `lag` reaches zero once it is empty. */
+  readonly retired?: readonly string[] | undefined;
 }
 
 /** An event that its source will send again unless it is settled. */
@@ -63,6 +99,8 @@ export interface Source extends Session {
   readonly subscriptions?: { readonly filters: readonly string[]; drop(filters: string[]): Promise<void> };
   /** Events that the broker has for us and we have not yet settled. Undefined where the protocol cannot tell. */
   lag(): Promise<number | undefined>;
+  /** Also reports to the receiver what is gone. Call it every few seconds, and once more after `close`. */
+  checkpoint?(): Promise<Checkpoint>;
   /** Stops the flow soon. Keepalives and settlements go on. */
   pause(): void;
   resume(): void;
@@ -87,6 +125,8 @@ export interface WriteRequest<To = unknown> {
   /** Covers every topic that will be written. */
   readonly pattern: TopicPattern;
   readonly settings: To;
+  /** Writing without the headers would be worse than waiting. */
+  readonly needsHeaders?: boolean;
   /** Called exactly once for each write, within a bounded time, and never from inside `write`. */
   onResult(event: OutgoingEvent, result: WriteResult): void;
   onHeadersDropped(count: number): void;
@@ -103,5 +143,5 @@ export interface Writer {
 }
 
 export type TopicUse<From = unknown> =
-  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From }
+  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From; readonly readsTwice: boolean }
   | { readonly role: 'destination' | 'store'; readonly pattern: TopicPattern };

@@ -1,54 +1,75 @@
-import { RunningRoute } from './delivery/running-route.js';
-import type { Surroundings } from './delivery/surroundings.js';
-import { readersOf, type Table } from './table/table.js';
+import { connectionOf } from './delivery/link.js';
+import type { Parts, Surroundings } from './delivery/surroundings.js';
+import { Rates } from './metrics/rates.js';
+import { Coordinator } from './replicas/coordinator.js';
+import { ASK_MS, reportOf, type ReplicaReport } from './running/report.js';
+import { RunningRoute } from './running/running-route.js';
+import { brokersOf, readersOf, type Table } from './table/table.js';
 import { atMost } from './waiting.js';
-
-/** A scrape must not hang on a broker that does. */
-const ASK_MS = 1000;
 
 /** `process` leaves out the destinations and the store. */
 export type ReadinessScope = 'all' | 'process';
 
-/** A running table. It never fails by itself: whatever is down is waited for. */
+/** What a reload did, by the names of routes and consumers. */
+export interface Changes {
+  readonly added: readonly string[];
+  readonly changed: readonly string[];
+  readonly removed: readonly string[];
+}
+
+/** One replica of a running table. It never fails by itself: whatever is down is waited for. */
 export class Mesh {
-  readonly table: Table;
   readonly around: Surroundings;
+  readonly coordinator: Coordinator;
   /** Its consumers too. */
-  readonly routes: readonly RunningRoute[];
+  routes: readonly RunningRoute[];
+  readonly #rates = new Rates();
+  readonly #ticker = setInterval(() => this.routes.forEach(({ counts }) => this.#rates.sample(counts)), 1000);
   #deadLettersWaiting = new Map<string, number>();
+  #steering = false;
   #stopped: Promise<void> | undefined;
 
-  constructor(around: Surroundings) {
-    this.table = around.table;
+  /** `answer` takes what commands ask of this replica through the store. */
+  constructor(around: Surroundings, answer: (question: string) => Promise<object>) {
     this.around = around;
-    this.routes = readersOf(around.table).map((reader) => new RunningRoute(reader, around));
+    this.coordinator = new Coordinator({ around, answer, onChange: () => this.onChange() });
+    this.routes = readersOf(around.table).map((reader) => new RunningRoute(reader, this));
+    around.onLinkUp = () => this.onChange();
+  }
+
+  get table(): Table {
+    return this.around.table;
+  }
+
+  /** Has every route look again at what it should run. Many changes in one turn cost one look. */
+  onChange(): void {
+    if (this.#steering) return;
+    this.#steering = true;
+    setImmediate(() => {
+      this.#steering = false;
+      const layouts = Object.fromEntries(this.routes.map(({ name, layout }) => [name, layout]));
+      const stances = this.routes.flatMap((route) => route.stances());
+      this.coordinator.update(layouts, stances);
+      for (const route of this.routes) route.steer();
+    });
   }
 
   /** Why the mesh is not ready. Empty when it is. */
   problems(scope: ReadinessScope = 'all'): string[] {
     if (this.#stopped) return ['the router is stopping'];
-    const problems: string[] = [];
-    const note = (where: string, problem: string | undefined): unknown =>
-      problem !== undefined && problems.push(`${where}: ${problem}`);
-    if (scope === 'all') note('store', this.around.store.problem);
-    for (const { name, route, source, outlets, deadLetterProblem } of this.routes) {
-      note(`${route.kind} ${name}: source on ${route.source.broker.name}`, source.problem);
-      if (scope === 'process') continue;
-      for (const { title, problem } of outlets) note(`${route.kind} ${name}: ${title}`, problem);
-      if (this.around.store.isUp) note(`${route.kind} ${name}: dead letters`, deadLetterProblem);
-    }
-    return problems;
+    const store = scope === 'all' ? this.coordinator.problem : undefined;
+    const routes = this.routes.flatMap((running) =>
+      running
+        .problems()
+        .filter(({ side, excused }) => side === 'source' || (scope === 'all' && !excused))
+        .map(({ text }) => `${running.route.kind} ${running.name}: ${text}`),
+    );
+    return store === undefined ? routes : [`store: ${store}`, ...routes];
   }
 
-  /** By route, for the sources that can tell. */
-  async lags(): Promise<Map<string, number>> {
-    const lags = new Map<string, number>();
-    const ask = async ({ name, source }: RunningRoute): Promise<void> => {
-      const lag = source.current && (await atMost(ASK_MS, source.current.lag()));
-      if (lag !== undefined) lags.set(name, lag);
-    };
-    await Promise.all(this.routes.map(ask));
-    return lags;
+  async report(): Promise<ReplicaReport> {
+    const routes = await Promise.all(this.routes.map((route) => reportOf(route, this.#rates.of(route.counts))));
+    return { mesh: this.table.name, replica: this.coordinator.name, routes };
   }
 
   /** By route. The last known figures stand while the store is unreachable. */
@@ -62,13 +83,50 @@ export class Mesh {
     return this.#deadLettersWaiting;
   }
 
-  /** Finishes or hands back what is in flight. Safe to repeat. */
+  /** Restarts only what the new table changes, and waits for no broker. One call at a time. */
+  async reload(table: Table, parts: Parts): Promise<Changes> {
+    const fixed = fixedPartOf(table);
+    const [key] = Object.entries(fixedPartOf(this.table)).find(([name, value]) => fixed[name] !== value) ?? [];
+    if (key) throw new Error(`\`${key}\` has changed, and that takes a restart`);
+
+    const before = new Map(this.routes.map((running) => [running.name, running]));
+    const links = await this.around.linksFor(table);
+    const readers = readersOf(table);
+    const kept = new Set(
+      readers
+        .filter((reader) => before.get(reader.name)?.route.fingerprint === reader.fingerprint)
+        .filter((reader) => brokersOf(reader).every(({ name }) => links.get(name) === this.around.links.get(name)))
+        .map(({ name }) => name),
+    );
+    await Promise.all(this.routes.filter(({ name }) => !kept.has(name)).map((route) => route.stop('replaced')));
+    const adopted = this.around.adopt(table, parts, links);
+    this.routes = readers.map(
+      (reader) => (kept.has(reader.name) && before.get(reader.name)) || new RunningRoute(reader, this),
+    );
+    this.onChange();
+    await adopted;
+
+    const names = readers.map(({ name }) => name);
+    return {
+      added: names.filter((name) => !before.has(name)),
+      changed: names.filter((name) => before.has(name) && !kept.has(name)),
+      removed: [...before.keys()].filter((name) => !names.includes(name)),
+    };
+  }
+
+  /** Finishes or hands back what is in flight, and passes each route on as soon as it has. Not during a reload. */
   stop(): Promise<void> {
     return (this.#stopped ??= this.#stop());
   }
 
   async #stop(): Promise<void> {
-    await Promise.all(this.routes.map((route) => route.stop()));
+    clearInterval(this.#ticker);
+    await Promise.all(this.routes.map((route) => route.stop('leaving')));
+    await this.coordinator.leave();
     await this.around.close();
   }
+}
+
+function fixedPartOf({ name, store, admin }: Table): Record<string, string> {
+  return { name, admin: JSON.stringify(admin), store: 'dir' in store ? store.dir : connectionOf(store.broker) };
 }

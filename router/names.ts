@@ -9,3 +9,7 @@ export const NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$/;
 export function storedName(...parts: string[]): string {
   return parts.map((part) => part.replaceAll('_', '_-')).join('__');
 }
+
+export function partsOfName(name: string): string[] {
+  return name.split(/__(?!-)/).map((part) => part.replaceAll('_-', '_'));
+}

@@ -31,8 +31,12 @@ export interface Capabilities {
   readonly doubtful?: string;
   /** Each event has a position that a redelivery keeps. */
   readonly positions: boolean;
-  /** Several routers can read one source side by side. */
-  readonly sharesWork: boolean;
+  /** How replicas share a source: by partitions, by events (which keeps no order), or by leased sessions. */
+  readonly sharing: 'partitions' | 'events' | 'sessions';
+  /** It keeps events after they are read, so that they can be read again. */
+  readonly history: boolean;
+  /** Why it drops headers, if it is known to. */
+  readonly headerless?: string;
   /** A pipelined write is never stored after an earlier one with its key has failed. */
   readonly keepsOrder: boolean;
   /** What must hold on the broker for it to lose nothing. */
@@ -70,6 +74,8 @@ export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From
   };
   readonly wire: Wire;
   capabilities(settings: Settings): Capabilities;
+  /** The key of a broker's settings that lists what `declare` creates. A reload can change it without reconnecting. */
+  readonly declarations?: string;
   /** Why this broker cannot be the store. Absent on protocols that never can. */
   storeProblem?(settings: Settings): string | undefined;
   /** Starts a throwaway broker on this machine, for `meshyard dev`. */

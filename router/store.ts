@@ -1,33 +1,81 @@
 import type { DeadLetter, DeadLetterEntry } from './dead-letters/dead-letter.js';
 import type { HistoryRecord } from './dead-letters/history.js';
 import type { WireEvent } from './event.js';
-import type { Session } from './gateway.js';
+import type { Checkpoint, Part, Readable, Session } from './gateway.js';
 import type { MarkTable } from './marks/mark-table.js';
+import type { Table } from './table/table.js';
 
 /** Where a mesh keeps its own state. Any call may reject while the store is unreachable, and is safe to repeat. */
 export interface Store extends Session {
   readonly deadLetters: DeadLetterStore;
   /** The originals of dead letters that were repaired and delivered. */
   readonly repaired: DeadLetterStore;
-  /** Creates what the store lacks. Readers need not call it. */
-  prepare(): Promise<void>;
+  readonly board: BoardStore;
+  /** Creates what the store lacks, and brings its limits in line. Readers need not call it. */
+  prepare(limits: Table['deadLetters']): Promise<void>;
+  /** Does no I/O. `parts` are the positions that an event has to pass before it is deleted. */
+  buffer(route: string, parts: readonly Part[]): BufferStore;
   /** A table of marks, by the parts of its name. It ends with this session. */
   openMarks(name: readonly string[], windowMs: number): Promise<MarkTable>;
   /** Replaces a record with the same id. */
   writeHistory(record: HistoryRecord): Promise<void>;
   /** In the order of their last change. */
   readHistory(): AsyncIterable<HistoryRecord>;
-  readPositions(reader: string, broker: string): Promise<Positions | undefined>;
+  readPositions(owner: PositionOwner): Promise<Positions | undefined>;
   writePositions(positions: Positions): Promise<void>;
+  removePositions(owner: PositionOwner): Promise<void>;
+  listPositions(): AsyncIterable<Positions>;
+}
+
+export interface PositionOwner {
+  readonly reader: string;
+  readonly broker: string;
+  readonly part?: Part;
 }
 
 /** What a broker keeps for a reader, so that it can be found once the reader has changed or gone. */
-export interface Positions {
-  readonly reader: string;
-  readonly broker: string;
+export interface Positions extends PositionOwner {
   /** Every durable, group or session that the reader has had there. */
   readonly names: readonly string[];
   readonly filters: readonly string[];
+  readonly checkpoint?: Checkpoint | undefined;
+}
+
+export interface Note {
+  readonly key: string;
+  /** Rises with every write to the board. */
+  readonly revision: number;
+  /** Undefined once it has been taken down. */
+  readonly value: object | undefined;
+}
+
+/** Where replicas leave notes for each other, and can be asked things. */
+export interface BoardStore {
+  /** Creates it if it is missing, as `watch` does too. */
+  prepare(): Promise<void>;
+  read(): Promise<Note[]>;
+  /** Passes on every note that is there, and then every change, in order and with no gap. */
+  watch(onNote: (note: Note) => void): Promise<Session>;
+  /** With `expected`, only if that is the key's revision, where 0 means none. Undefined if it is not. */
+  write(key: string, value: object | undefined, expected?: number): Promise<number | undefined>;
+  /** Frees the room of a note that was taken down. Watchers are not told. */
+  erase(revision: number): Promise<void>;
+  /** Until the store's session ends. */
+  answer(replica: string, answer: (question: string) => Promise<object>): void;
+  /** `absent` if no such replica is connected, and `silent` if it does not answer in time. */
+  ask(replica: string, question: string, timeoutMs: number): Promise<object | 'absent' | 'silent'>;
+}
+
+/** One route's buffer. Reading it gives each record as a payload, and deletes those that every position has passed. */
+export interface BufferStore extends Readable {
+  /** The largest record that it takes. */
+  readonly maxRecord: number;
+  create(): Promise<void>;
+  /** Records are stored in the order of the calls, and a repeat of an id only once. */
+  append(record: Buffer, id: string): Promise<void>;
+  size(): Promise<{ readonly events: number; readonly bytes: number }>;
+  trim(): Promise<void>;
+  remove(): Promise<void>;
 }
 
 /** An entry as it was when it was read. */

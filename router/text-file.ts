@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { errorCode, errorText } from './error-text.js';
@@ -59,4 +60,13 @@ export function readBounded(path: string, limit: number): Buffer {
   }
   if (length > limit) throw new UnreadableFile(`it is larger than the limit of ${limit / 1024 / 1024} MiB`);
   return buffer.subarray(0, length);
+}
+
+/** Empty for a file that cannot be read. Whoever needs its content reports that. */
+export function digestOf(file: string): string {
+  try {
+    return hash('sha256', readBounded(file, LIMITS.payloadBytes));
+  } catch {
+    return '';
+  }
 }

@@ -27,15 +27,26 @@ export default async function check(options: CommonOptions & { readonly live?: b
       mesh: table.name,
       routes: table.routes.map(readerJson),
       consumers: table.consumers.map(readerJson),
+      hints: hintsOf(table),
       warnings: table.warnings,
       brokers,
     });
   await print(
     `${shortPath(table.file)} is valid: ${plural(table.brokers.size, 'broker')}, ${plural(table.routes.length, 'route')}${table.consumers.length > 0 ? `, ${plural(table.consumers.length, 'consumer')}` : ''}. Dead letters go to ${describeStore(table)}.`,
     ...readersOf(table).flatMap(readerLines),
+    ...hintsOf(table).flatMap((hint) => ['', `${styled('cyan', 'hint')} ${hint}`]),
     ...table.warnings.flatMap((warning) => ['', `${styled('yellow', 'warning')} ${warning}`]),
     ...(brokers ?? []).flatMap(brokerLines),
   );
+}
+
+function hintsOf({ routes }: Table): string[] {
+  return routes
+    .filter(({ source, buffer }) => source.broker.capabilities.sharing === 'sessions' && !buffer)
+    .map(
+      ({ name, source }) =>
+        `While a destination of ${name} is down, its events queue up in ${source.broker.name}, which may drop them past its limit. \`buffer: { maxBytes: 1GB }\` on the route keeps them in the store instead.`,
+    );
 }
 
 interface Promised extends Guarantee {
@@ -66,9 +77,21 @@ function readerJson(reader: Route | Consumer): object {
     : { ...common, ...consumerGuarantee(reader) };
 }
 
+function traitsOf(reader: Route | Consumer): string[] {
+  const { isolate, buffer, mirror } = reader.kind === 'route' ? reader : ({} as Partial<Route>);
+  const { sessions } = reader.source;
+  const traits = [
+    sessions > 1 && `${sessions} sessions`,
+    buffer && 'buffered',
+    isolate && 'isolated',
+    mirror && 'mirror',
+  ];
+  return traits.filter((trait) => typeof trait === 'string');
+}
+
 function readerLines(reader: Route | Consumer): string[] {
   const { name, source, order } = reader;
-  const heading = `${styled('bold', name)} from ${source.broker.name} ${source.patterns.map(({ filter }) => filter).join(', ')} (order: ${order})`;
+  const heading = `${styled('bold', name)} from ${source.broker.name} ${source.patterns.map(({ filter }) => filter).join(', ')} (${[`order: ${order}`, ...traitsOf(reader)].join(', ')})`;
   const lines = promisesOf(reader).flatMap(({ name: to, broker, topic, guarantee, reason, conditions }) => [
     `  ${to}${broker ? ` to ${broker} ${topic}` : ''}: ${styled(COLOURS[guarantee], guarantee)}`,
     ...[`because ${reason}`, ...conditions.map((condition) => `if ${condition}`)].map((line) =>

@@ -11,7 +11,7 @@ import { createLog, type LogOptions } from '../logger.js';
 import { print, say } from '../output.js';
 import { launch, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
-import { stopRequested } from '../signals.js';
+import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
@@ -31,19 +31,35 @@ export default async function dev(options: Options): Promise<void> {
   }
 }
 
-async function runOn({ started }: LocalBrokers, written: Table, options: Options, stop: Promise<void>): Promise<void> {
-  const urls = Object.fromEntries([...started].map(([name, { url }]) => [name, url]));
-  const table = relocate(written, urls);
+async function runOn(brokers: LocalBrokers, written: Table, options: Options, stop: Promise<void>): Promise<void> {
+  let takeDownNotice = (): void => undefined;
+  const onLocalBrokers = (table: Table): Table => {
+    const urls = Object.fromEntries([...brokers.started].map(([name, { url }]) => [name, url]));
+    takeDownNotice = postNotice(table.file, urls);
+    return relocate(table, urls);
+  };
+  const read = async (): Promise<Table> => {
+    const table = loadTable(options);
+    await brokers.start(table);
+    return onLocalBrokers(table);
+  };
   const view = new FlowView();
-  const listen = options.listen ?? formatAddress({ host: '127.0.0.1', port: await freePort(table.admin.listen) });
-  const router = await launch(table, { ...options, listen }, createLog(options, view.log));
-  const takeDownNotice = postNotice(table.file, urls);
+  const listen = options.listen ?? formatAddress({ host: '127.0.0.1', port: await freePort(written.admin.listen) });
+  const launched = launch(
+    onLocalBrokers(written),
+    read,
+    { ...options, listen, watch: true },
+    createLog(options, view.log),
+  );
+  // A terminal that closes sends the same signal, and that should end everything.
+  if (!process.stdout.isTTY) reloadOnHangUp(launched);
+  const router = await launched;
   try {
     const problem = await Promise.race([router.ready(READY_MS).then(() => '', errorText), stop]);
     if (problem === undefined) return;
     if (problem) say(problem);
-    await print(...describeDev(router.mesh.table, started, router.adminUrl));
-    view.start(router.mesh.routes);
+    await print(...describeDev(router.mesh.table, brokers.started, router.adminUrl));
+    view.start(router.mesh);
     if (options.demo) playSampleTraffic(router.mesh, stop);
     await stop;
   } finally {

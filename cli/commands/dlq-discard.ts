@@ -2,9 +2,9 @@ import { Tally, onRecord } from '../../router/dead-letters/history.js';
 import { Survey } from '../../router/dead-letters/survey.js';
 import { Window } from '../../router/dead-letters/window.js';
 import { plural } from '../../router/printable.js';
-import { confirm } from '../dead-letters/confirm.js';
+import { confirm } from '../confirm.js';
 import type { FilterOptions } from '../dead-letters/filter.js';
-import { withProgress } from '../dead-letters/progress.js';
+import { withProgress } from '../progress.js';
 import { requireChoice, sayUnevaluated, withSelection } from '../dead-letters/select.js';
 import { print, printJson, say } from '../output.js';
 
@@ -26,7 +26,11 @@ export default function discard(options: FilterOptions & { readonly yes?: boolea
         await window.drained();
       };
       await onRecord(store, { action: 'discard', what }, tally, () =>
-        withProgress(survey.count, () => tally.total, work),
+        withProgress(
+          () => survey.count,
+          () => tally.total,
+          work,
+        ),
       );
     }
     if (options.json) return printJson(tally.counts);

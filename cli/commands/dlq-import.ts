@@ -10,8 +10,8 @@ import { Window } from '../../router/dead-letters/window.js';
 import { errorText } from '../../router/error-text.js';
 import { plural } from '../../router/printable.js';
 import type { Store } from '../../router/store.js';
-import { confirm } from '../dead-letters/confirm.js';
-import { withProgress } from '../dead-letters/progress.js';
+import { confirm } from '../confirm.js';
+import { withProgress } from '../progress.js';
 import { readLines } from '../lines.js';
 import { print, printJson } from '../output.js';
 import { withStore } from '../store.js';
@@ -44,7 +44,7 @@ export default async function importLetters(options: Options, given = '-'): Prom
       await confirm(`add ${plural(count, 'dead letter')}`, options);
       await onRecord(store, { action: 'import', what: stats ? given : 'stdin' }, tally, () =>
         withProgress(
-          count,
+          () => count,
           () => tally.total,
           () => addAll(store, letters(), tally),
         ),

@@ -7,7 +7,7 @@ import { describeChoice, type FilterOptions } from '../dead-letters/filter.js';
 import { sayUnevaluated, withSelection } from '../dead-letters/select.js';
 import { fit, placeOf, toTheSecond } from '../dead-letters/show-entry.js';
 import { print, printJson, say, styled } from '../output.js';
-import { stopRequested } from '../signals.js';
+import { stopSignal } from '../signals.js';
 
 const POLL_MS = 250;
 
@@ -41,12 +41,11 @@ export default function list(options: Options): Promise<void> {
 }
 
 async function* following(selection: Selection): AsyncGenerator<StoredLetter> {
-  const stopped = new AbortController();
-  void stopRequested().then(() => stopped.abort());
+  const stopped = stopSignal();
   say('Watching for dead letters. Ctrl-C stops.');
-  for (let after = 0; !stopped.signal.aborted; await sleep(POLL_MS, stopped.signal)) {
+  for (let after = 0; !stopped.aborted; await sleep(POLL_MS, stopped)) {
     for await (const letter of selection.store.scan({ route: selection.filter.route, after })) {
-      if (stopped.signal.aborted) return;
+      if (stopped.aborted) return;
       after = letter.revision;
       if (await selection.includes(letter)) yield letter;
     }

@@ -7,9 +7,9 @@ import { Survey } from '../../router/dead-letters/survey.js';
 import { Surroundings } from '../../router/delivery/surroundings.js';
 import { plural, printable } from '../../router/printable.js';
 import { narrow, type Table } from '../../router/table/table.js';
-import { confirm } from '../dead-letters/confirm.js';
+import { confirm } from '../confirm.js';
 import type { FilterOptions } from '../dead-letters/filter.js';
-import { withProgress } from '../dead-letters/progress.js';
+import { withProgress } from '../progress.js';
 import { repairOf, type RepairOptions } from '../dead-letters/repair.js';
 import { requireChoice, sayUnevaluated, withSelection, type Selected } from '../dead-letters/select.js';
 import { fit, placeOf } from '../dead-letters/show-entry.js';
@@ -81,7 +81,7 @@ async function run(
     await onRecord(store, { action: 'replay', what }, report.tally, async () => {
       report.started = true;
       await withProgress(
-        survey.count,
+        () => survey.count,
         () => report.tally.total,
         () => replaying.run(survey),
       );

@@ -1,14 +1,16 @@
 import { createLog, type LogOptions } from '../logger.js';
 import { launch, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
-import { stopRequested } from '../signals.js';
+import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export default async function run(options: CommonOptions & RouterOptions & LogOptions): Promise<void> {
   const stop = stopRequested();
   const log = createLog(options);
-  const router = await launch(loadTable(options), options, log);
+  const launched = launch(loadTable(options), () => loadTable(options), options, log);
+  reloadOnHangUp(launched);
+  const router = await launched;
   const { table, routes } = router.mesh;
   log.info('Started', { mesh: table.name, routes: routes.length, admin: router.adminUrl });
   router.ready().then(
@@ -22,5 +24,5 @@ export default async function run(options: CommonOptions & RouterOptions & LogOp
   await stop;
   log.info('Stopping');
   await router.stop();
-  log.info('Stopped', { handedBack: routes.reduce((sum, { counts }) => sum + counts.handedBack, 0) });
+  log.info('Stopped', { handedBack: router.mesh.routes.reduce((sum, { counts }) => sum + counts.handedBack, 0) });
 }

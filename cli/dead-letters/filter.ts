@@ -5,9 +5,9 @@ import type { Expression } from '../../router/expressions/expression.js';
 import { InvalidExpression } from '../../router/expressions/inspect.js';
 import { NAME } from '../../router/names.js';
 import { quote } from '../../router/printable.js';
-import { parseDuration } from '../../router/table/scalars.js';
 import type { Table } from '../../router/table/table.js';
 import { shellWord } from '../output.js';
+import { parseTime } from '../time.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
@@ -17,8 +17,6 @@ export type FilterOptions = CommonOptions & { readonly [Flag in (typeof FLAGS)[n
   readonly reason?: Reason;
   readonly all?: boolean;
 };
-
-const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
 
 /** Throws a UsageError. An empty value is one too: it is most likely a shell variable that is not set. */
 export function filterOf(table: Table, options: FilterOptions, ids: readonly string[]): Filter {
@@ -63,16 +61,4 @@ export function compileFlag(table: Table, flag: string, source: string): Express
 export function describeChoice(options: FilterOptions, ids: readonly string[]): string {
   const flags = FLAGS.flatMap((flag) => (options[flag] === undefined ? [] : [`--${flag}`, shellWord(options[flag])]));
   return [...ids, ...(options.all ? ['--all'] : []), ...flags].join(' ');
-}
-
-/** A time with no zone would be a guess. A date alone is in UTC, as all times that we print are. */
-function parseTime(flag: string, text: string): string {
-  const ago = parseDuration(text);
-  const date = TIME.exec(text)?.[1];
-  const time = new Date(ago === undefined ? text.replace(' ', 'T') : Math.max(0, Date.now() - ago));
-  if (ago !== undefined || (date && !Number.isNaN(time.getTime()) && new Date(date).toISOString().startsWith(date)))
-    return time.toISOString();
-  throw new UsageError(
-    `${flag}: ${quote(text)} is not a time. Give one such as 2h (that long ago), 2026-01-15, or 2026-01-15T09:30:00Z with its zone`,
-  );
 }

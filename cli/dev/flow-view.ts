@@ -1,15 +1,16 @@
-import type { RunningRoute } from '../../router/delivery/running-route.js';
+import type { Mesh } from '../../router/mesh.js';
 import { clip, plural } from '../../router/printable.js';
+import type { RunningRoute } from '../../router/running/running-route.js';
 
 /** Shows how many events each route has moved. On a terminal it stays in place below the logs. */
 export class FlowView {
-  #routes: readonly RunningRoute[] = [];
+  #mesh: Mesh | undefined;
   #shown: string[] = [];
   #timer: NodeJS.Timeout | undefined;
   readonly #inPlace = process.stdout.isTTY;
 
-  start(routes: readonly RunningRoute[]): void {
-    this.#routes = routes;
+  start(mesh: Mesh): void {
+    this.#mesh = mesh;
     this.#timer = setInterval(() => this.#draw(), this.#inPlace ? 250 : 2000);
   }
 
@@ -22,13 +23,14 @@ export class FlowView {
 
   stop(): void {
     clearInterval(this.#timer);
-    this.#routes = [];
+    this.#mesh = undefined;
     this.#shown = [];
   }
 
   #draw(): void {
-    const width = Math.max(...this.#routes.map(({ name }) => name.length));
-    const lines = this.#routes.map((route) => describe(route, width));
+    const routes = this.#mesh?.routes ?? [];
+    const width = Math.max(...routes.map(({ name }) => name.length));
+    const lines = routes.map((route) => describe(route, width));
     if (lines.join() === this.#shown.join()) return;
     this.#erase();
     // A line that wraps, or scrolls out of sight, could not be erased again.
@@ -46,15 +48,17 @@ export class FlowView {
   }
 }
 
-function describe({ name, counts, outlets }: RunningRoute, width: number): string {
-  const delivered = outlets.map(
-    (outlet) => `${outlet.name} ${outlet.counts.deliveries}${outlet.problem ? ' (down)' : ''}`,
+function describe({ name, route, counts, outlets, isPaused }: RunningRoute, width: number): string {
+  const isDown = (to: string): boolean => outlets.some((outlet) => outlet.name === to && outlet.problem !== undefined);
+  const delivered = route.destinations.map(
+    ({ name: to }) => `${to} ${counts.destination(to).deliveries}${isDown(to) ? ' (down)' : ''}`,
   );
   const { dead_lettered: dead, filtered, duplicate } = counts.settled;
   const others = [
     dead > 0 && plural(dead, 'dead letter'),
     filtered > 0 && `${filtered} filtered`,
     duplicate > 0 && plural(duplicate, 'duplicate'),
+    isPaused && 'paused',
   ];
   return [`${name.padEnd(width)}  ${counts.received} in -> ${delivered.join(', ')}`, ...others.filter(Boolean)].join(
     ' | ',

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { errorText } from '../../router/error-text.js';
@@ -12,7 +12,7 @@ export class LocalBrokers {
   readonly #folder = mkdtempSync(join(tmpdir(), 'meshyard-dev-'));
   readonly #servers = new Map<string, Promise<LocalBroker>>();
 
-  /** Leaves out a broker that this machine cannot run, and says so. */
+  /** Leaves out a broker that this machine cannot run, and says so. For another table, it starts only what is new. */
   async start({ brokers }: Table): Promise<void> {
     const servers = await Promise.all(
       [...brokers.values()].map(async (broker) => [broker.name, await this.#start(broker)] as const),
@@ -28,15 +28,18 @@ export class LocalBrokers {
 
   async #start({ name, protocol, settings }: Broker): Promise<LocalBroker | undefined> {
     const address = `${protocol.type} ${settings.url.join()}`;
-    const dir = join(this.#folder, name);
-    mkdirSync(dir);
-    if (!this.#servers.has(address)) this.#servers.set(address, protocol.startLocal({ settings, dir, say }));
+    const isNew = !this.#servers.has(address);
+    if (isNew)
+      this.#servers.set(
+        address,
+        protocol.startLocal({ settings, dir: mkdtempSync(join(this.#folder, `${name}-`)), say }),
+      );
     try {
       return await this.#servers.get(address);
     } catch (cause) {
       if (!(cause instanceof NotInstalled))
         throw new Error(`cannot start a local broker for "${name}": ${errorText(cause)}`, { cause });
-      say(`${cause.message}, so the mesh runs without the broker "${name}".`);
+      if (isNew) say(`${cause.message}, so the mesh runs without the broker "${name}".`);
       return undefined;
     }
   }

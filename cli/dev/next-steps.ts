@@ -19,6 +19,7 @@ export function describeDev(
     watched && meshyard(table, 'tail', watched.broker.name, watched.topic.pattern.filter),
     first && meshyard(table, 'publish', first.source.broker.name, ...sampleOf(first)),
     fromMqtt && mosquittoPub(fromMqtt),
+    meshyard(table, 'status'),
     meshyard(table, 'dlq', 'stats'),
     `curl ${adminUrl}/metrics`,
   ];
@@ -35,7 +36,7 @@ export function describeDev(
     styled('bold', 'Try these in another terminal, from this folder:'),
     ...commands.flatMap((command) => (command ? [`  ${command}`] : [])),
     '',
-    'Ctrl-C stops everything.',
+    'A change to the table is taken up as you save it. Ctrl-C stops everything.',
     '',
   ];
 }

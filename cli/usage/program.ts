@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { packageFile } from '../package-files.js';
 import { addDeadLetterCommands } from './dead-letters.js';
 import { addEventCommands } from './events.js';
+import { addSteeringCommands } from './steering.js';
 import { addTableCommands } from './tables.js';
 
 const FOOTER = `
@@ -25,6 +26,7 @@ export function createProgram(): Command {
     .exitOverride();
   addTableCommands(program);
   addEventCommands(program);
+  addSteeringCommands(program);
   addDeadLetterCommands(program);
   return program;
 }

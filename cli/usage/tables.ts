@@ -21,7 +21,9 @@ function withRunOptions(command: Command): Command {
 
 export function addTableCommands(program: Command): void {
   does(
-    withRunOptions(program.command('run').description('run the table, until SIGTERM or Ctrl-C')),
+    withRunOptions(
+      program.command('run').description('run the table, until SIGTERM or Ctrl-C. Start several for replicas'),
+    ).option('--watch', 'reload when the table, a schema or a handler changes'),
     () => import('../commands/run.js'),
     ['meshyard run -c mesh.yaml', 'meshyard run --only orders telemetry --listen 0.0.0.0:9464'],
   );

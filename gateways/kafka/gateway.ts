@@ -2,6 +2,7 @@ import { errorText } from '../../router/error-text.js';
 import type { IncomingEvent } from '../../router/event.js';
 import type {
   Gateway,
+  Part,
   ReadRequest,
   Receipt,
   Receiver,
@@ -17,10 +18,11 @@ import { deferred, sleep } from '../../router/waiting.js';
 import { Cluster, UNKNOWN_TOPIC } from './cluster.js';
 import { Cursor } from './cursor.js';
 import { Fetcher } from './fetcher.js';
-import type { Member } from './group.js';
+import { Group, type Member } from './group.js';
 import { inspectTopics } from './inspect.js';
 import { errorType } from './kafkajs.js';
 import { keyOf, listOffsets, partitionsOf } from './offsets.js';
+import { groupName, inheritOffsets, lagOfGroup } from './positions.js';
 import type { KafkaSettings, KafkaTo } from './settings.js';
 import { KafkaSource } from './source.js';
 import { KafkaWriter } from './writer.js';
@@ -31,7 +33,7 @@ const CREATION_TRIES = 30;
 
 /** Its own connection serves to see whether the cluster is up, and for administration. */
 export class KafkaGateway implements Gateway<unknown, KafkaTo> {
-  readonly #settings: KafkaSettings;
+  #settings: KafkaSettings;
   readonly #members = new Map<string, Member>();
   #cluster: Cluster;
 
@@ -83,12 +85,17 @@ export class KafkaGateway implements Gateway<unknown, KafkaTo> {
       await sleep(50);
   }
 
+  adopt(settings: KafkaSettings): void {
+    this.#settings = settings;
+  }
+
   async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
-    if (!this.#members.has(request.reader)) this.#members.set(request.reader, { id: '' });
+    const group = groupName(request);
+    if (!this.#members.has(group)) this.#members.set(group, { id: '' });
     try {
       return await KafkaSource.open(
         () => new Cluster(this.#settings),
-        this.#members.get(request.reader) as Member,
+        this.#members.get(group) as Member,
         request,
         receiver,
       );
@@ -97,6 +104,18 @@ export class KafkaGateway implements Gateway<unknown, KafkaTo> {
       await this.declare();
       throw error;
     }
+  }
+
+  lag(request: ReadRequest): Promise<number> {
+    return lagOfGroup(this.#cluster, request);
+  }
+
+  inherit(request: ReadRequest, parts: readonly Part[]): Promise<void> {
+    return inheritOffsets(this.#cluster, request, parts);
+  }
+
+  removePosition(name: string): Promise<void> {
+    return new Group(this.#cluster, name).remove();
   }
 
   writer(request: WriteRequest<KafkaTo>): Writer {

@@ -1,10 +1,15 @@
 import type { Address } from '../../router/table/scalars.js';
 import { sleep } from '../../router/waiting.js';
 import { byTopic, type Cluster, type TopicPartition } from './cluster.js';
-import { MemberAssignment, MemberMetadata, errorType, type Broker } from './kafkajs.js';
+import { MemberAssignment, MemberMetadata, createErrorFromCode, errorType, type Broker } from './kafkajs.js';
 import { offsetsIn } from './offsets.js';
 
-const SESSION_MS = 10_000;
+/** A broker's default floor for a session. */
+const LEAST_SESSION_MS = 6000;
+/** For the others to hear of a member's end, and to join again. */
+const REJOIN_MS = 2000;
+const NO_SUCH_GROUP = 69;
+const GROUP_IN_USE = 68;
 const REBALANCE_MS = 30_000;
 /** A fresh cluster takes a moment to make the topic that it keeps offsets in. */
 const COORDINATOR_TRIES = 20;
@@ -32,14 +37,14 @@ export class Group {
   #coordinator: Address | undefined;
   #generation = NO_GENERATION;
 
-  constructor(cluster: Cluster, id: string, member: Member) {
+  constructor(cluster: Cluster, id: string, member: Member = { id: '' }) {
     this.id = id;
     this.#cluster = cluster;
     this.#member = member;
   }
 
   /** Resolves with this member's partitions. */
-  async join(topics: string[]): Promise<TopicPartition[]> {
+  async join(topics: string[], failover: number): Promise<TopicPartition[]> {
     const groupProtocols = [
       { name: 'roundrobin', metadata: MemberMetadata.encode({ version: 0, topics, userData: Buffer.alloc(0) }) },
     ];
@@ -49,7 +54,7 @@ export class Group {
           (broker) =>
             broker.joinGroup({
               ...this.#who(),
-              sessionTimeout: SESSION_MS,
+              sessionTimeout: Math.max(LEAST_SESSION_MS, failover - REJOIN_MS),
               rebalanceTimeout: REBALANCE_MS,
               groupProtocols,
             }),
@@ -95,6 +100,14 @@ export class Group {
   async leave(): Promise<void> {
     await this.#ask((broker) => broker.leaveGroup(this.#who()));
     this.#member.id = '';
+  }
+
+  async remove(): Promise<void> {
+    await this.#ask(async (broker) => {
+      const code = (await broker.deleteGroups([this.id])).results[0]?.errorCode ?? 0;
+      if (code === GROUP_IN_USE) throw new Error(`the group ${this.id} has members`);
+      if (code !== 0 && code !== NO_SUCH_GROUP) throw createErrorFromCode(code);
+    });
   }
 
   #who(): { groupId: string; memberId: string } {

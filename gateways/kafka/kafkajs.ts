@@ -70,6 +70,7 @@ export interface Broker {
     request: Membership & { generationId: number; groupAssignment: object[] },
   ): Promise<{ memberAssignment: Buffer }>;
   heartbeat(request: Membership & { groupGenerationId: number }): Promise<unknown>;
+  deleteGroups(groupIds: string[]): Promise<{ results: { errorCode: number }[] }>;
   leaveGroup(request: Membership): Promise<unknown>;
   offsetFetch(request: {
     groupId: string;

@@ -21,11 +21,11 @@ export function offsetsIn(
   return new Map(all.filter(([, offset]) => offset >= 0));
 }
 
-/** Where each partition starts or ends, by `keyOf`. */
+/** Where each partition starts or ends, or has its first record from a time on, by `keyOf`. */
 export async function listOffsets(
   cluster: Cluster,
   partitions: readonly TopicPartition[],
-  end: Start,
+  where: Start | number,
 ): Promise<Map<string, number>> {
   if (partitions.length === 0) return new Map();
   const { topics } = await cluster.metadata([...new Set(partitions.map(({ topic }) => topic))]);
@@ -35,7 +35,8 @@ export async function listOffsets(
   );
   const answers = [...byLeader].map(async ([leader, led]) => {
     if (!leader) throw new Error(`a partition of "${led[0]?.topic}" has no leader`);
-    const asked = byTopic(led.map(({ topic, partition }) => ({ topic, partition, timestamp: TIMESTAMPS[end] })));
+    const timestamp = typeof where === 'number' ? where : TIMESTAMPS[where];
+    const asked = byTopic(led.map(({ topic, partition }) => ({ topic, partition, timestamp })));
     return (
       await cluster.node(leader).call((broker) => broker.listOffsets({ isolationLevel: READ_COMMITTED, topics: asked }))
     ).responses;

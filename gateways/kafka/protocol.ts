@@ -8,13 +8,15 @@ export const kafka: Protocol<KafkaSettings, unknown, KafkaTo> = {
   wire: KAFKA_WIRE,
   capabilities: () => ({
     positions: true,
-    sharesWork: true,
+    history: true,
+    sharing: 'partitions',
     keepsOrder: true,
     conditions: {
       source: ["keeps events until they are read, within its topic's retention"],
       destination: ['has enough in-sync replicas for the failures that it must survive'],
     },
   }),
+  declarations: 'topics',
   startLocal: async (request) => (await import('./server.js')).startLocalKafka(request),
   createGateway: async (settings) => new (await import('./gateway.js')).KafkaGateway(settings),
 };

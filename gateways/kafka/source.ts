@@ -1,15 +1,15 @@
-import type { ReadRequest, Receiver, Source } from '../../router/gateway.js';
-import { storedName } from '../../router/names.js';
+import type { Checkpoint, ReadRequest, Receiver, Source } from '../../router/gateway.js';
 import { atMost, deferred, sleep, type Deferred } from '../../router/waiting.js';
 import type { Cluster } from './cluster.js';
 import { Cursor } from './cursor.js';
 import { Fetcher } from './fetcher.js';
 import { Group, mustRejoin, type Member } from './group.js';
 import type { TopicInfo } from './metadata.js';
-import { keyOf, listOffsets, partitionsOf } from './offsets.js';
+import { keyOf, listOffsets } from './offsets.js';
+import { fixStart, groupName, type PartitionCheckpoint } from './positions.js';
 
 const TICK_MS = 200;
-const HEARTBEAT_TICKS = 5;
+const HEARTBEAT_TICKS = 3;
 const METADATA_TICKS = 25;
 /** How long partitions are kept from their next owner so that their events in flight can settle. */
 const HAND_OVER_MS = 5000;
@@ -28,6 +28,9 @@ export class KafkaSource implements Source {
   readonly #receiver: Receiver;
   readonly #broken = deferred<Error>();
   readonly #committed = new Map<Cursor, number | undefined>();
+  readonly #known: Map<string, PartitionCheckpoint>;
+  /** Where each partition ended when it was last asked. A replay keeps the first answer. */
+  #ends: Map<string, number> | undefined;
   #topics: TopicInfo[] = [];
   #fetcher: Fetcher | undefined;
   #paused: Deferred<void> | undefined = deferred();
@@ -36,9 +39,10 @@ export class KafkaSource implements Source {
   private constructor(newCluster: () => Cluster, member: Member, request: ReadRequest, receiver: Receiver) {
     this.#newCluster = newCluster;
     this.#cluster = newCluster();
-    this.#group = new Group(this.#cluster, storedName(request.mesh, request.reader), member);
+    this.#group = new Group(this.#cluster, groupName(request), member);
     this.#request = request;
     this.#receiver = receiver;
+    this.#known = new Map(Object.entries((request.checkpoint ?? {}) as Record<string, PartitionCheckpoint>));
     this.broken = this.#broken.promise;
     this.positionNames = [this.#group.id];
   }
@@ -62,8 +66,20 @@ export class KafkaSource implements Source {
 
   async lag(): Promise<number> {
     const cursors = [...this.#committed.keys()];
-    const ends = await listOffsets(this.#cluster, cursors, 'latest');
-    return cursors.reduce((lag, cursor) => lag + Math.max(0, (ends.get(keyOf(cursor)) ?? 0) - cursor.safe), 0);
+    if (!this.#ends || !this.#request.period) this.#ends = await listOffsets(this.#cluster, cursors, 'latest');
+    return cursors.reduce((lag, cursor) => lag + Math.max(0, (this.#ends?.get(keyOf(cursor)) ?? 0) - cursor.safe), 0);
+  }
+
+  async checkpoint(): Promise<Checkpoint> {
+    if (this.#state === 'running') await this.lag().catch(() => undefined);
+    const own = [...this.#committed.keys()].map((cursor): [string, PartitionCheckpoint] => {
+      const { topicId, safe, position } = cursor;
+      const end = Math.max(position, this.#ends?.get(keyOf(cursor)) ?? 0);
+      // What is in flight in a running router is not lost with its topic.
+      return [keyOf(cursor), { topicId, next: safe, unread: end - (this.#state === 'running' ? position : safe) }];
+    });
+    for (const [key, checkpoint] of own) this.#known.set(key, checkpoint);
+    return Object.fromEntries(own);
   }
 
   pause(): void {
@@ -91,10 +107,13 @@ export class KafkaSource implements Source {
   }
 
   async #join(first: boolean): Promise<void> {
-    const { patterns, start } = this.#request;
+    const { patterns, failover } = this.#request;
     this.#topics = await this.#cluster.topicsMatching(patterns);
-    if (first && start === 'latest') await this.#startAtTheEnd();
-    const assigned = await this.#group.join(this.#topics.map(({ name }) => name));
+    if (first) await fixStart(this.#cluster, this.#group, this.#topics, this.#request);
+    const assigned = await this.#group.join(
+      this.#topics.map(({ name }) => name),
+      failover,
+    );
     const stored = await this.#group.committed(assigned);
     const earliest = await listOffsets(
       this.#cluster,
@@ -107,7 +126,8 @@ export class KafkaSource implements Source {
     for (const { topic, partition } of assigned) {
       const key = keyOf({ topic, partition });
       const id = this.#topics.find(({ name }) => name === topic)?.id;
-      const position = stored.get(key) ?? earliest.get(key) ?? 0;
+      const recalled = this.#recall(topic, key, id);
+      const position = stored.get(key) ?? recalled ?? earliest.get(key) ?? 0;
       // What we read of a partition before is settled or still in flight here, and need not be read again.
       const own = earlier.get(key);
       this.#committed.set(
@@ -125,14 +145,16 @@ export class KafkaSource implements Source {
     void this.#fetcher.failed.then((cause) => this.#break(cause));
   }
 
-  /** `latest` becomes committed offsets, once. After that a partition with none is new, and is read from its start. */
-  async #startAtTheEnd(): Promise<void> {
-    const partitions = partitionsOf(this.#topics);
-    if (partitions.length === 0 || (await this.#group.committed(partitions)).size > 0) return;
-    const ends = await listOffsets(this.#cluster, partitions, 'latest');
-    await this.#group.commit(
-      partitions.map((partition) => ({ ...partition, offset: ends.get(keyOf(partition)) ?? 0 })),
+  /** Where we last were in a partition, for a group that has lost its offsets. Reports a topic that was made again. */
+  #recall(topic: string, key: string, topicId: string | undefined): number | undefined {
+    const known = this.#known.get(key);
+    if (!known || known.topicId === topicId) return known?.next;
+    this.#known.delete(key);
+    this.#receiver.lost(
+      known.unread,
+      `the topic "${topic}" was deleted and made again. Whatever it got after the last look is gone too`,
     );
+    return undefined;
   }
 
   async #keepMembership(): Promise<void> {

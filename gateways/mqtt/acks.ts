@@ -15,6 +15,10 @@ export class Acks {
     this.#socket = socket;
   }
 
+  get isEmpty(): boolean {
+    return this.#queue.length === 0;
+  }
+
   has(packetId: number): boolean {
     return this.#queue.some((unacked) => unacked.packetId === packetId);
   }

@@ -18,8 +18,10 @@ export interface Dial {
 }
 
 export interface ConnectOptions {
-  /** Without it, the session is nameless and ends with the connection. */
-  readonly session?: { readonly clientId: string; readonly expirySeconds: number; readonly receiveMaximum: number };
+  /** The default is a random one. */
+  readonly clientId?: string;
+  /** Without it, the session ends with the connection. */
+  readonly session?: { readonly expirySeconds: number; readonly receiveMaximum: number };
   /** Called before connecting: queued messages follow the CONNACK at once, and are acked unseen if nobody listens. */
   prepare?(connection: Connection): void;
 }
@@ -38,7 +40,7 @@ export class Connection implements Session {
   timedOut = false;
   readonly #broken = deferred<Error>();
 
-  private constructor({ address, version, options }: Dial, { session }: ConnectOptions) {
+  private constructor({ address, version, options }: Dial, { clientId, session }: ConnectOptions) {
     this.version = version;
     this.broken = this.#broken.promise;
     // With Nagle's algorithm, an ack can wait 40 ms for company.
@@ -46,7 +48,7 @@ export class Connection implements Session {
     this.client = new MqttClient(() => this.socket, {
       ...options,
       protocolVersion: version,
-      clientId: session?.clientId ?? `meshyard${randomBytes(7).toString('hex')}`,
+      clientId: clientId ?? `meshyard${randomBytes(7).toString('hex')}`,
       clean: !session,
       manualConnect: true,
       reconnectPeriod: 0,

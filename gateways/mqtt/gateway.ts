@@ -14,7 +14,7 @@ import type { Log } from '../../router/log.js';
 import { storedName } from '../../router/names.js';
 import { TopicPattern } from '../../router/topics/pattern.js';
 import { atMost, deferred } from '../../router/waiting.js';
-import { Connection, type Dial } from './connection.js';
+import { Connection, type ConnectOptions, type Dial } from './connection.js';
 import { negotiate } from './negotiate.js';
 import type { MqttFrom, MqttSettings, MqttTo } from './settings.js';
 import { MqttSource } from './source.js';
@@ -29,7 +29,6 @@ const DROPPED = TopicPattern.ofFilter('$SYS/broker/publish/messages/dropped', MQ
 export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
   readonly #settings: MqttSettings;
   readonly #log: Log;
-  readonly #sessionsSeen = new Set<string>();
   #negotiated: Dial | undefined;
 
   constructor(settings: MqttSettings, log: Log) {
@@ -50,25 +49,47 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
   }
 
   async read(request: ReadRequest<MqttFrom>, receiver: Receiver): Promise<Source> {
-    const clientId = storedName(request.mesh, request.reader);
-    const session = {
-      clientId,
-      expirySeconds: Math.round(this.#settings.sessionExpiry / 1000),
-      receiveMaximum: RECEIVE_MAXIMUM,
-    };
-    const source = await MqttSource.open(this.#dial(), session, request, receiver);
-    if (!source.resumed && this.#sessionsSeen.has(clientId)) {
-      this.#log.error(
-        'The broker has lost the session, and any events that were queued in it. Turn on its persistence',
-        { route: request.reader },
+    const { mesh, reader, part, settings, retired } = request;
+    const clientId = storedName(mesh, reader, ...part);
+    const share = `$share/${storedName(mesh, reader)}/`;
+    const patterns = request.patterns.map((pattern) =>
+      settings.sessions > 1 && !pattern.subscriptionPrefix
+        ? new TopicPattern(pattern.levels, MQTT_TOPICS, share)
+        : pattern,
+    );
+    const source = await MqttSource.open(
+      this.#dial(),
+      this.#session(clientId),
+      { patterns, settings, retired },
+      receiver,
+    );
+    if (!source.resumed && request.checkpoint?.[clientId]) {
+      receiver.lost(
+        0,
+        'the broker has lost the session, and any events that were queued in it. Turn on its persistence',
       );
     }
-    this.#sessionsSeen.add(clientId);
     return source;
   }
 
+  lag(): Promise<undefined> {
+    return Promise.resolve(undefined);
+  }
+
+  /** A clean start under its client id ends a session. */
+  async removePosition(clientId: string): Promise<void> {
+    await (await Connection.open(this.#dial(), { clientId })).close();
+  }
+
   writer(request: WriteRequest<MqttTo>): Writer {
-    return new MqttWriter(async () => Connection.open(this.#dial()), request, this.#settings.maxPayload);
+    const open = async (): Promise<Connection> => {
+      if (request.needsHeaders && this.#dial().version === 4)
+        throw new Error(
+          'the broker speaks MQTT 3.1.1, which has no headers to tell an echo by. Use topics that differ by direction',
+        );
+      return Connection.open(this.#dial());
+    };
+    return new MqttWriter(open, request, this.#settings.maxPayload);
   }
 
   /** The only past that MQTT has is its retained messages. A member of a shared subscription would take a share. */
@@ -79,7 +100,7 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
   ): Promise<Session> {
     const request = {
       patterns: patterns.map(({ levels }) => new TopicPattern(levels, MQTT_TOPICS)),
-      settings: { retained: start === 'earliest' ? 'always' : 'skip' } as const,
+      settings: { retained: start === 'earliest' ? 'always' : 'skip', sessions: 1 } as const,
     };
     const pass = async (receipts: Parameters<Receiver['receive']>[0]): Promise<void> => {
       source.pause();
@@ -89,7 +110,7 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
       }
       source.resume();
     };
-    const source = await MqttSource.open(this.#dial(), undefined, request, {
+    const source = await MqttSource.open(this.#dial(), {}, request, {
       receive: (receipts) => void pass(receipts),
       lost: () => undefined,
     });
@@ -118,6 +139,11 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
     const dropped = session && (await atMost(500, count.promise));
     await session?.close();
     return dropped ?? 0;
+  }
+
+  #session(clientId: string): ConnectOptions {
+    const expirySeconds = Math.round(this.#settings.sessionExpiry / 1000);
+    return { clientId, session: { expirySeconds, receiveMaximum: RECEIVE_MAXIMUM } };
   }
 
   #dial(): Dial {

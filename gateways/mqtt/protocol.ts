@@ -11,7 +11,9 @@ export const mqtt: Protocol<MqttSettings, MqttFrom, MqttTo> = {
       doubtful: 'speaks MQTT 5, since 3.1.1 also acks writes that it refuses (set `protocol: 5` to be sure)',
     }),
     positions: false,
-    sharesWork: false,
+    history: false,
+    sharing: 'sessions',
+    ...(protocol === '3.1.1' && { headerless: 'speaks MQTT 3.1.1, which has no headers to tell an echo by' }),
     keepsOrder: false,
     conditions: {
       source: ['gets events at QoS 1 or 2, keeps sessions, and has no queue limit (Mosquitto: max_queued_messages 0)'],

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { commonBrokerKeys } from '../../router/table/broker-schema.js';
-import { choice, duration, size } from '../../router/table/scalars.js';
+import { choice, count, duration, size } from '../../router/table/scalars.js';
 
 export const MQTT_URL = { scheme: 'mqtt', defaultPort: 1883 };
 
@@ -19,6 +19,11 @@ export const mqttSchemas = {
       .describe('Larger payloads become `too-large` dead letters. Set it for a broker that drops them in silence.'),
   }),
   from: z.object({
+    sessions: count(1, 64)
+      .prefault('1')
+      .describe(
+        'MQTT only. How many sessions share the subscription, and so how many replicas can read side by side. More than one keeps no order.',
+      ),
     retained: choice(['skip', 'once', 'always'])
       .default('skip')
       .describe(

@@ -1,6 +1,13 @@
 import type { IPublishPacket } from 'mqtt';
 import { errorText } from '../../router/error-text.js';
-import type { ReadRequest, Receipt, Receiver, Source } from '../../router/gateway.js';
+import {
+  Contested,
+  type Checkpoint,
+  type ReadRequest,
+  type Receipt,
+  type Receiver,
+  type Source,
+} from '../../router/gateway.js';
 import { deferred } from '../../router/waiting.js';
 import { Acks } from './acks.js';
 import { Connection, type ConnectOptions, type Dial } from './connection.js';
@@ -15,6 +22,9 @@ const NO_AUTOMATIC_ACK = new Error('acked later');
 /** Mosquitto overruns the window that we ask for, so past this much we stop reading the socket. */
 const MOST_UNREAD_EVENTS = 2048;
 const MOST_UNREAD_BYTES = 8 * 1024 * 1024;
+
+/** MQTT cannot say that a session is empty. One with no subscription that stays quiet for this long is. */
+const EMPTY_AFTER_MS = 2000;
 
 const NOTHING_TO_ACK = (): void => undefined;
 
@@ -34,12 +44,16 @@ export class MqttSource implements Source {
   #unreadBytes = 0;
   #blocked: { readonly next: (skipAck: Error) => void; readonly pinger: NodeJS.Timeout } | undefined;
   #pingedAt = 0;
+  /** Set on a session that is being given up: when it was last seen to have something. */
+  #busy: { at: number; packets: number } | undefined;
+  #packets = 0;
   #paused = true;
   #closed = false;
 
   private constructor(connection: Connection, filters: Subscriptions, receiver: Receiver) {
     const { client } = connection;
-    this.broken = connection.broken;
+    // A broker hangs up on a client whose id another one takes, and only some say why.
+    this.broken = connection.broken.then((cause) => (connection.timedOut ? cause : new Contested(cause.message)));
     this.positionNames = [client.options.clientId as string];
     this.subscriptions = {
       filters: filters.filters,
@@ -55,17 +69,17 @@ export class MqttSource implements Source {
 
   static async open(
     dial: Dial,
-    session: ConnectOptions['session'],
-    request: Pick<ReadRequest<MqttFrom>, 'patterns' | 'settings'>,
+    options: ConnectOptions,
+    { patterns, settings, retired }: Pick<ReadRequest<MqttFrom>, 'patterns' | 'settings' | 'retired'>,
     receiver: Receiver,
   ): Promise<MqttSource> {
-    const filters = new Subscriptions(request.patterns, request.settings.retained);
+    const filters = new Subscriptions(retired ? [] : patterns, settings.retained);
     let source!: MqttSource;
     const connection = await Connection.open(dial, {
-      session,
+      ...options,
       prepare: (opening) => (source = new MqttSource(opening, filters, receiver)),
     });
-    const subscribed = filters.subscribe(connection);
+    const subscribed = retired ? source.#retire(retired) : filters.subscribe(connection);
     subscribed.catch((error: unknown) => connection.destroy(errorText(error)));
     try {
       // The SUBACK can be behind a whole backlog, which shows well enough that the session is subscribed.
@@ -77,8 +91,17 @@ export class MqttSource implements Source {
     }
   }
 
-  lag(): Promise<undefined> {
-    return Promise.resolve(undefined);
+  lag(): Promise<number | undefined> {
+    const busy = this.#busy;
+    if (!busy) return Promise.resolve(undefined);
+    if (busy.packets !== this.#packets || !this.#acks.isEmpty)
+      Object.assign(busy, { at: performance.now(), packets: this.#packets });
+    return Promise.resolve(performance.now() - busy.at > EMPTY_AFTER_MS ? 0 : undefined);
+  }
+
+  /** All that can be known later is that the session should exist. */
+  checkpoint(): Promise<Checkpoint> {
+    return Promise.resolve({ [this.positionNames[0] as string]: true });
   }
 
   pause(): void {
@@ -101,7 +124,13 @@ export class MqttSource implements Source {
     await this.#connection.close();
   }
 
+  async #retire(filters: readonly string[]): Promise<void> {
+    if (filters.length > 0) await this.subscriptions.drop([...filters]);
+    this.#busy = { at: performance.now(), packets: this.#packets };
+  }
+
   #onPacket(packet: IPublishPacket, next: (skipAck: Error) => void): void {
+    this.#packets++;
     // Some brokers repeat what stays unacked for long. A second ack could hit a later message with the same id.
     if (this.#closed || (packet.dup && this.#acks.has(packet.messageId as number))) return next(NO_AUTOMATIC_ACK);
     const unacked = packet.qos === 1 ? this.#acks.add(packet.messageId as number) : undefined;

@@ -10,7 +10,7 @@ const settle = (): void => undefined;
 /** Core NATS cannot be held back and never sends again. What comes while the route is full is dropped, and counted. */
 export async function openCoreSource(
   connection: Connection,
-  { mesh, reader, patterns }: ReadRequest,
+  { mesh, reader, part, patterns }: ReadRequest,
   receiver: Receiver,
 ): Promise<Source> {
   let paused = true;
@@ -18,7 +18,7 @@ export async function openCoreSource(
     if (paused) receiver.lost(events.length, 'the route was full, and core NATS keeps nothing');
     else receiver.receive(events.map((event) => ({ ...event, settle })));
   });
-  const session = await subscribe(connection, patterns, storedName(mesh, reader), handOver);
+  const session = await subscribe(connection, patterns, storedName(mesh, reader, ...part), handOver);
   return {
     ...session,
     positionNames: [],

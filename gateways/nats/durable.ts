@@ -1,62 +1,167 @@
-import { AckPolicy, DeliverPolicy, RetentionPolicy, nanos, type ConsumerInfo, type StreamInfo } from 'nats';
-import type { ReadRequest } from '../../router/gateway.js';
+import {
+  AckPolicy,
+  DeliverPolicy,
+  RetentionPolicy,
+  nanos,
+  type ConsumerConfig,
+  type ConsumerInfo,
+  type StreamInfo,
+} from 'nats';
+import type { Part, ReadRequest, Receiver } from '../../router/gateway.js';
 import { LIMITS } from '../../router/limits.js';
-import { storedName } from '../../router/names.js';
+import { partsOfName, storedName } from '../../router/names.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
 import { sleep } from '../../router/waiting.js';
+import { checkpointOf, gapSince, nextOf, type StreamCheckpoint } from './audit.js';
 import { orMissing, plainly, type Connection } from './connection.js';
 import { filtersFor } from './filters.js';
+import { NATS_TOPICS } from './wire.js';
 
 /** Long enough for the server's timer to find that everything unacked is overdue. */
 const REWIND_MS = 250;
+const ORDERED_ACK_WAIT_MS = 15_000;
 
-/**
- * Creates or updates the reader's durable, and resolves with its state. It is never deleted and made again:
- * that would lose its position in a crash, and on an interest stream its events.
- */
-export async function openDurable(
-  connection: Connection,
-  stream: StreamInfo,
-  request: ReadRequest,
-  ackWait: number,
-): Promise<ConsumerInfo> {
-  const { consumers } = connection.manager;
-  const streamName = stream.config.name;
-  const name = storedName(request.mesh, request.reader, streamName);
-  const filters = filtersFor(
-    request.patterns,
-    stream.config.subjects ?? [],
-    /^2\.\d\./.test(connection.client.info?.version ?? ''),
-  );
-  if (filters.widened && stream.config.retention === RetentionPolicy.Workqueue) {
-    throw new Error(
-      `these patterns would take other readers' events from the work queue ${streamName}. Use one route for each pattern`,
-    );
-  }
-  const several = filters.subjects.length > 1;
-  const wanted = {
-    ack_wait: nanos(ackWait),
-    max_ack_pending: LIMITS.inFlightEvents,
-    max_deliver: -1,
-    filter_subject: several ? undefined : filters.subjects[0],
-    filter_subjects: several ? filters.subjects : undefined,
-  };
+/** A reader's position in one stream. */
+export class Durable {
+  readonly name: string;
+  readonly stream: StreamInfo;
+  checkpoint: StreamCheckpoint | undefined;
+  readonly #connection: Connection;
+  readonly #request: ReadRequest;
+  readonly #settings: Partial<ConsumerConfig>;
+  readonly #whole: boolean;
+  readonly #widened: boolean;
 
-  let info = await orMissing(consumers.info(streamName, name));
-  if (!info) {
-    const deliver_policy = request.start === 'latest' ? DeliverPolicy.New : DeliverPolicy.All;
-    // Acking all up to a sequence would be cheaper, and would ack events that a crashed router never delivered.
-    return plainly(
-      consumers.add(streamName, { durable_name: name, ack_policy: AckPolicy.Explicit, deliver_policy, ...wanted }),
+  constructor(connection: Connection, stream: StreamInfo, request: ReadRequest, ackWait?: number) {
+    const { name, subjects: stored = [] } = stream.config;
+    const old = /^2\.\d\./.test(connection.client.info?.version ?? '');
+    const { subjects, widened } = filtersFor(request.patterns, stored, old);
+    this.name = durableName(request, name, request.part);
+    this.stream = stream;
+    this.checkpoint = request.checkpoint?.[name] as StreamCheckpoint | undefined;
+    this.#connection = connection;
+    this.#request = request;
+    this.#widened = widened;
+    this.#whole = subjects.length === 0 || (stored.length > 0 && stored.every((subject) => covers(subjects, subject)));
+    this.#settings = {
+      // An ordered reader's successor rewinds. The others get a dead one's events when this runs out.
+      ack_wait: nanos(ackWait ?? (request.ordered ? ORDERED_ACK_WAIT_MS : Math.round(0.4 * request.failover))),
+      max_ack_pending: LIMITS.inFlightEvents,
+      max_deliver: -1,
+      filter_subject: subjects.length > 1 ? undefined : subjects[0],
+      filter_subjects: subjects.length > 1 ? subjects : undefined,
+    };
+  }
+
+  /**
+   * Creates or updates it, and resolves with its state. It is never deleted and made again:
+   * that would lose its position in a crash, and on an interest stream its events.
+   */
+  async open(receiver: Pick<Receiver, 'lost'>): Promise<ConsumerInfo> {
+    this.#checkRetention();
+    const found = await this.#info();
+    this.#report(this.stream, found, receiver);
+    const info = found ? await this.#resume(found) : await this.#create(this.#start());
+    this.checkpoint = checkpointOf(this.stream, info);
+    return info;
+  }
+
+  /** Moves the checkpoint on, and reports what has gone since the last one. */
+  async audit(receiver: Pick<Receiver, 'lost'>): Promise<void> {
+    const stream = await orMissing(this.#connection.manager.streams.info(this.stream.config.name));
+    const info = stream?.created === this.stream.created ? await this.#info() : undefined;
+    if (!stream || !info) return;
+    this.#report(stream, info, receiver);
+    this.checkpoint = checkpointOf(stream, info);
+  }
+
+  async lag(): Promise<number | undefined> {
+    const info = await this.#info();
+    return info && info.num_pending + info.num_ack_pending;
+  }
+
+  /** The others still exist, so they hold an interest stream's events while this one is made anew. */
+  async inherit(parts: readonly Part[]): Promise<void> {
+    this.#checkRetention();
+    const { name: stream } = this.stream.config;
+    const others = await Promise.all(parts.map((part) => this.#info(durableName(this.#request, stream, part))));
+    const starts = others.flatMap((info) => (info ? [nextOf(info)] : []));
+    if (starts.length === 0) return;
+    await orMissing(this.#connection.manager.consumers.delete(stream, this.name));
+    await this.#create(startAt(Math.min(...starts)));
+  }
+
+  #info(name = this.name): Promise<ConsumerInfo | undefined> {
+    return orMissing(this.#connection.manager.consumers.info(this.stream.config.name, name));
+  }
+
+  #checkRetention(): void {
+    const { name, retention } = this.stream.config;
+    if (retention !== RetentionPolicy.Workqueue) return;
+    if (this.#request.period) throw new Error(`${name} is a work queue, which keeps no past`);
+    if (this.#request.part.length > 0)
+      throw new Error(`${name} is a work queue, which cannot be read twice. \`isolate\` needs a \`buffer\` there`);
+    if (this.#widened)
+      throw new Error(
+        `these patterns would take other readers' events from the work queue ${name}. Use one route for each pattern`,
+      );
+  }
+
+  #report(stream: StreamInfo, info: ConsumerInfo | undefined, receiver: Pick<Receiver, 'lost'>): void {
+    const gap = this.checkpoint && gapSince(this.checkpoint, stream, info, this.#whole);
+    if (gap) receiver.lost(gap.count, gap.why);
+  }
+
+  /** `latest` counts only on the very first run. A stream that is new to a reader after that is read whole. */
+  #start(): Partial<ConsumerConfig> {
+    const { start, period, checkpoint } = this.#request;
+    const { created, state, config } = this.stream;
+    if (config.retention === RetentionPolicy.Workqueue) return { deliver_policy: DeliverPolicy.All };
+    if (this.checkpoint?.created === created) return startAt(this.checkpoint.next);
+    if (period)
+      return { deliver_policy: DeliverPolicy.StartTime, opt_start_time: new Date(period.since).toISOString() };
+    return start === 'latest' && !checkpoint ? startAt(state.last_seq + 1) : { deliver_policy: DeliverPolicy.All };
+  }
+
+  /** Acking all up to a sequence would be cheaper, and would ack events that a crashed router never delivered. */
+  #create(start: Partial<ConsumerConfig>): Promise<ConsumerInfo> {
+    const config = { durable_name: this.name, ack_policy: AckPolicy.Explicit, ...start, ...this.#settings };
+    return plainly(this.#connection.manager.consumers.add(this.stream.config.name, config));
+  }
+
+  async #resume(found: ConsumerInfo): Promise<ConsumerInfo> {
+    const update = (settings: Partial<ConsumerConfig>): Promise<ConsumerInfo> =>
+      plainly(this.#connection.manager.consumers.update(this.stream.config.name, this.name, settings));
+    let info = found;
+    if (this.#request.ordered && info.num_ack_pending > 0) {
+      // What an earlier session left unacked must come first, and not after `ack_wait`, behind newer events.
+      info = await update({ ack_wait: nanos(1) });
+      await sleep(REWIND_MS);
+    }
+    const current = info.config as unknown as Record<string, string | undefined>;
+    const same = Object.entries(this.#settings as Record<string, string | undefined>).every(
+      ([key, value]) => String(current[key] ?? '') === String(value ?? ''),
     );
+    return same ? info : update(this.#settings);
   }
-  if (request.ordered && info.num_ack_pending > 0) {
-    // What an earlier session left unacked must come first, and not after `ack_wait`, behind newer events.
-    info = await plainly(consumers.update(streamName, name, { ack_wait: nanos(1) }));
-    await sleep(REWIND_MS);
-  }
-  const current = info.config;
-  const same = Object.entries(wanted).every(
-    ([key, value]) => String(current[key as keyof typeof wanted] ?? '') === String(value ?? ''),
-  );
-  return same ? info : plainly(consumers.update(streamName, name, wanted));
+}
+
+export async function removeDurable({ manager }: Connection, name: string): Promise<void> {
+  const stream = partsOfName(name)[2] as string;
+  const info = await orMissing(manager.consumers.info(stream, name));
+  if (info && info.num_waiting > 0) throw new Error(`someone is reading from the durable ${name}`);
+  if (info) await orMissing(manager.consumers.delete(stream, name));
+}
+
+function durableName({ mesh, reader }: ReadRequest, stream: string, part: Part): string {
+  return storedName(mesh, reader, stream, ...part);
+}
+
+function startAt(sequence: number): Partial<ConsumerConfig> {
+  return { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: sequence };
+}
+
+function covers(filters: readonly string[], subject: string): boolean {
+  const pattern = TopicPattern.ofFilter(subject, NATS_TOPICS);
+  return filters.some((filter) => TopicPattern.ofFilter(filter, NATS_TOPICS).intersect(pattern)?.filter === subject);
 }

@@ -13,16 +13,19 @@ const publish = fc.record({
   flush: fc.boolean(),
 });
 
-test('sends every publish whole and in order, and never writes over what it has sent', () => {
+test('sends every publish in one piece and in order, and never writes over what it has sent', () => {
   const sendsAll = (publishes) => {
     const sent = [];
     const frames = new Frames((bytes) => sent.push(bytes));
     let expected = '';
+    const ends = [0];
     for (const { payload, headers, flush } of publishes) {
       frames.publish('s', payload, 'r', headers);
       if (flush) frames.flush();
       const [head, body] = [Buffer.byteLength(headers ?? ''), Buffer.byteLength(payload)];
       expected += `${headers ? `HPUB s r ${head} ${head + body}\r\n${headers}` : `PUB s r ${body}\r\n`}${payload}\r\n`;
+      ends.push(Buffer.byteLength(expected));
+      expect(ends).toContain(sent.reduce((sum, { length }) => sum + length, 0));
     }
     frames.flush();
     expect(Buffer.concat(sent).toString() === expected).toBe(true);

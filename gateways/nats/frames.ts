@@ -12,9 +12,14 @@ export class Frames {
   /** Goes after what the chunk has. Joining strings is cheaper than encoding each. */
   #text = '';
   #scheduled = false;
+  /** Whether a part of a publish may have gone out. The client's own commands must not come before the rest. */
+  #begun = false;
 
   constructor(send: (bytes: Buffer) => void) {
-    this.#send = send;
+    this.#send = (bytes) => {
+      this.#begun = true;
+      send(bytes);
+    };
   }
 
   /** The subjects must be valid, and the whole within the server's limit. `headers` is the whole block. */
@@ -30,6 +35,7 @@ export class Frames {
     if (typeof payload === 'string') this.#text += payload;
     else this.#append(payload);
     this.#text += '\r\n';
+    if (this.#begun) return this.flush();
     if (this.#scheduled) return;
     this.#scheduled = true;
     process.nextTick(this.flush);
@@ -39,6 +45,7 @@ export class Frames {
     this.#scheduled = false;
     this.#encodeText();
     this.#sendChunk();
+    this.#begun = false;
   };
 
   #append(bytes: Buffer): void {

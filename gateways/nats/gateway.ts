@@ -1,6 +1,7 @@
 import type { IncomingEvent } from '../../router/event.js';
 import type {
   Gateway,
+  Part,
   ReadRequest,
   Receiver,
   Session,
@@ -14,10 +15,11 @@ import { endpointsOf } from '../../router/table/broker-schema.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { Connection } from './connection.js';
 import { openCoreSource } from './core-source.js';
+import { removeDurable } from './durable.js';
 import { followStreams } from './history.js';
 import { inspectStreams } from './inspect.js';
 import { NATS_URL, type NatsFrom, type NatsSettings } from './settings.js';
-import { openStreamSource } from './stream-source.js';
+import { durablesFor, openStreamSource, totalLag } from './stream-source.js';
 import { declareStreams } from './streams.js';
 import { subscribe } from './subscription.js';
 import { NatsWriter, type WriterHost } from './writer.js';
@@ -25,7 +27,7 @@ import { NatsWriter, type WriterHost } from './writer.js';
 /** All routes of a broker share one connection. */
 export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   readonly jetstream: boolean;
-  readonly #settings: NatsSettings;
+  #settings: NatsSettings;
   #connection: Connection | undefined;
   #declaring: Promise<void> | undefined;
 
@@ -49,6 +51,10 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
     ));
   }
 
+  adopt(settings: NatsSettings): void {
+    [this.#settings, this.#declaring] = [settings, undefined];
+  }
+
   async read(request: ReadRequest<NatsFrom>, receiver: Receiver): Promise<Source> {
     if (!this.jetstream) return openCoreSource(this.connection(), request, receiver);
     try {
@@ -58,6 +64,21 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
       await this.declare();
       throw error;
     }
+  }
+
+  async lag(request: ReadRequest<NatsFrom>): Promise<number | undefined> {
+    return this.jetstream ? totalLag(await durablesFor(this.connection(), request)) : undefined;
+  }
+
+  async inherit(request: ReadRequest<NatsFrom>, parts: readonly Part[]): Promise<void> {
+    if (!this.jetstream) return;
+    await this.declare();
+    for (const durable of await durablesFor(this.connection(), request, this.#settings.ackWait))
+      await durable.inherit(parts);
+  }
+
+  async removePosition(name: string): Promise<void> {
+    await removeDurable(this.connection(), name);
   }
 
   writer(request: WriteRequest): Writer {

@@ -41,7 +41,8 @@ function describeMissing({ pattern, role }: TopicUse, { streams }: NatsSettings)
     : noStream(pattern.filter);
 }
 
-function risksOf(config: StreamConfig, { role }: TopicUse, { streams }: NatsSettings): string[] {
+function risksOf(config: StreamConfig, use: TopicUse, { streams }: NatsSettings): string[] {
+  const { role } = use;
   const window = millis(config.duplicate_window ?? 0);
   const declared = Object.hasOwn(streams, config.name) ? streams[config.name]?.duplicateWindow : undefined;
   const limits = (['max_msgs', 'max_bytes'] as const).filter((limit) => config[limit] > 0);
@@ -66,6 +67,10 @@ function risksOf(config: StreamConfig, { role }: TopicUse, { streams }: NatsSett
       declared !== undefined &&
       window < declared &&
       `has a duplicate window of ${formatDuration(window)}, where the table says ${formatDuration(declared)}`,
+    role === 'source' &&
+      use.readsTwice &&
+      config.retention === RetentionPolicy.Workqueue &&
+      'is a work queue, which cannot be read twice. `isolate` needs a `buffer` there',
     written && config.no_ack && 'sends no confirmations (no_ack), so no write to it can succeed',
   ].filter((risk) => typeof risk === 'string');
 }

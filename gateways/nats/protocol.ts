@@ -7,7 +7,8 @@ import { NATS_TOPICS, NATS_WIRE } from './wire.js';
 const CORE: Capabilities = {
   unconfirmed: 'is core NATS, which stores and confirms nothing',
   positions: false,
-  sharesWork: true,
+  history: false,
+  sharing: 'events',
   keepsOrder: false,
   conditions: { source: [], destination: [] },
 };
@@ -29,12 +30,14 @@ export const nats: Protocol<NatsSettings, NatsFrom> = {
     settings.jetstream
       ? {
           positions: true,
-          sharesWork: true,
+          history: true,
+          sharing: 'events',
           keepsOrder: false,
           conditions: { source: ["keeps events until they are read, within its stream's limits"], destination: [] },
           duplicateWindow: (pattern) => duplicateWindow(settings, pattern),
         }
       : CORE,
+  declarations: 'streams',
   storeProblem: ({ jetstream }) => (jetstream ? undefined : 'has `jetstream: false`'),
   startLocal: async (request) => (await import('./server.js')).startLocalNats(request),
   createGateway: async (settings) => new (await import('./gateway.js')).NatsGateway(settings),

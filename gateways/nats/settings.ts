@@ -39,8 +39,10 @@ export const natsSchemas = {
       .default({})
       .describe('Streams to create if they are missing. An existing one is never changed.'),
     ackWait: duration('1s')
-      .prefault('15s')
-      .describe('How long the server waits for a silent router before it sends an event again.'),
+      .optional()
+      .describe(
+        'How long the server waits for a silent router before it sends an event again. The default is 15s, and under `order: none` what fits `failover`.',
+      ),
   }),
   from: z.object({
     stream: streamName

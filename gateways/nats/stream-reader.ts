@@ -1,18 +1,20 @@
-import { createInbox, nanos, type ConsumerInfo, type Msg, type StreamInfo, type Subscription } from 'nats';
+import { createInbox, nanos, type ConsumerInfo, type Msg, type Subscription } from 'nats';
 import { asBuffer, type Header } from '../../router/event.js';
-import type { Receipt, Receiver } from '../../router/gateway.js';
+import { Contested, type Checkpoint, type ReadRequest, type Receipt, type Receiver } from '../../router/gateway.js';
 import { LIMITS } from '../../router/limits.js';
 import { perTurn } from '../../router/waiting.js';
 import { parseAckSubject } from './ack-subject.js';
-import { plainly, type Connection } from './connection.js';
+import { TIMEOUT_MS, type Connection } from './connection.js';
+import type { Durable } from './durable.js';
 import { headersOf } from './headers.js';
 import { Resumption } from './resumption.js';
 import { positionPrefix } from './streams.js';
 
 const PULL_EVENTS = 2048;
 const PULL_BYTES = 8 * 1024 * 1024;
-const PULL_MS = 60_000;
-const HEARTBEAT_MS = 5000;
+const LONGEST_PULL_MS = 10_000;
+/** A reader that is waiting for events loses none, so it is audited only this often. */
+const IDLE_AUDIT_MS = 60_000;
 const REDELIVERY_MS = 3000;
 /** Statuses that only say that a pull is over. Any other means that the durable or its leader has changed. */
 const PULL_OVER = /^(?:404|408|409 (?:Batch Completed|Message Size Exceeds MaxBytes))/;
@@ -49,16 +51,17 @@ class StreamReceipt implements Receipt {
 
 export interface StreamReaderOptions {
   readonly connection: Connection;
-  readonly stream: StreamInfo;
-  readonly durable: ConsumerInfo;
-  readonly ordered: boolean;
+  readonly durable: Durable;
+  /** The durable's state when it was opened. */
+  readonly info: ConsumerInfo;
+  readonly request: ReadRequest;
   readonly receiver: Receiver;
   onBroken(cause: Error): void;
 }
 
 /** Pulls from one durable. It makes its own pull requests, because the client's `consume` cannot be held back. */
 export class StreamReader {
-  readonly name: string;
+  acks = 0;
   readonly #options: StreamReaderOptions;
   readonly #inbox = createInbox();
   readonly #subscription: Subscription;
@@ -66,31 +69,35 @@ export class StreamReader {
   readonly #prefix: string;
   readonly #handOver: (receipt: StreamReceipt) => void;
   readonly #timer: NodeJS.Timeout;
+  /** A frozen router's pull would go on taking events, so it must run out before another replica takes over. */
+  readonly #pullMs: number;
   #resumption: Resumption<StreamReceipt> | undefined;
   #heldBytes = 0;
   #pulls = 0;
   /** What the one pull that is out may still bring. */
   #expected = 0;
   #heardAt = 0;
-  #lastDelivery: number | undefined;
+  #lastDelivery: number;
+  #audited = { at: performance.now(), state: '' };
+  #left: readonly [count: number, first: number] | undefined;
+  #pastPeriod = false;
   #paused = true;
   #stopped = false;
 
   constructor(options: StreamReaderOptions) {
-    const { connection, stream, durable, ordered, receiver } = options;
-    this.name = durable.name;
+    const { connection, durable, info, request, receiver } = options;
     this.#options = options;
-    this.#prefix = positionPrefix(stream);
+    this.#prefix = positionPrefix(durable.stream);
+    this.#pullMs = Math.min(LONGEST_PULL_MS, request.failover / 2);
+    this.#lastDelivery = info.delivered.consumer_seq;
+    this.#audited.state = this.#state();
     this.#handOver = perTurn((receipts) => receiver.receive(receipts));
-    if (ordered && durable.num_ack_pending > 0)
-      this.#resumption = new Resumption(durable.num_ack_pending, durable.delivered.stream_seq);
+    if (request.ordered && info.num_ack_pending > 0)
+      this.#resumption = new Resumption(info.num_ack_pending, info.delivered.stream_seq);
     this.#subscription = connection.client.subscribe(`${this.#inbox}.*`, {
       callback: (error, message) => (error ? this.#break(error.message) : this.#onMessage(message)),
     });
-    this.#timer = setInterval(
-      () => this.#tick(),
-      Math.min(REDELIVERY_MS, (durable.config.ack_wait as number) / 1e6 / 3),
-    );
+    this.#timer = setInterval(() => this.#tick(), Math.min(REDELIVERY_MS, (info.config.ack_wait as number) / 1e6 / 3));
   }
 
   pause(): void {
@@ -103,17 +110,31 @@ export class StreamReader {
   }
 
   ack(receipt: StreamReceipt): void {
-    if (this.#unsettled.delete(receipt.sequence)) this.#options.connection.send(receipt.reply);
+    if (!this.#unsettled.delete(receipt.sequence)) return;
+    this.acks++;
+    this.#options.connection.send(receipt.reply);
   }
 
-  async lag(): Promise<number> {
-    const { connection, durable } = this.#options;
-    const info = await plainly(connection.manager.consumers.info(durable.stream_name, durable.name));
-    return info.num_pending + info.num_ack_pending;
+  lag(): Promise<number | undefined> {
+    return this.#pastPeriod && !this.#resumption ? Promise.resolve(this.#unsettled.size) : this.#options.durable.lag();
+  }
+
+  async checkpoint(): Promise<Checkpoint> {
+    const { durable, receiver } = this.#options;
+    const state = this.#state();
+    const idle = state === this.#audited.state && !this.#paused && this.#unsettled.size === 0;
+    if (!idle || performance.now() - this.#audited.at > IDLE_AUDIT_MS) {
+      this.#audited = { at: performance.now(), state };
+      await durable.audit(receiver);
+    }
+    return { [durable.stream.config.name]: { ...durable.checkpoint, left: this.#left } };
   }
 
   close(): void {
-    const { connection, ordered } = this.#options;
+    const { connection, request } = this.#options;
+    const { ordered } = request;
+    const sequences = [...this.#unsettled.keys()];
+    if (sequences.length > 0) this.#left = [sequences.length, sequences.reduce((a, b) => Math.min(a, b))];
     this.#stopped = true;
     clearInterval(this.#timer);
     this.#subscription.unsubscribe();
@@ -122,19 +143,22 @@ export class StreamReader {
     this.#unsettled.clear();
   }
 
+  #state(): string {
+    return `${this.#lastDelivery} ${this.acks}`;
+  }
+
   #pull(): void {
     if (this.#paused || this.#stopped || this.#expected > 0) return;
-    const { connection, durable } = this.#options;
+    const { connection, info } = this.#options;
     const request = {
       batch: PULL_EVENTS,
       max_bytes: Math.max(PULL_BYTES, 2 * connection.maxPayload),
-      expires: nanos(PULL_MS),
-      idle_heartbeat: nanos(HEARTBEAT_MS),
+      expires: nanos(Math.floor(this.#pullMs)),
     };
     this.#expected = PULL_EVENTS;
-    this.#heardAt = performance.now();
+    if (!this.#resumption || this.#pulls === 0) this.#heardAt = performance.now();
     connection.send(
-      `$JS.API.CONSUMER.MSG.NEXT.${durable.stream_name}.${durable.name}`,
+      `$JS.API.CONSUMER.MSG.NEXT.${info.stream_name}.${info.name}`,
       JSON.stringify(request),
       `${this.#inbox}.${++this.#pulls}`,
     );
@@ -144,9 +168,10 @@ export class StreamReader {
     if (this.#stopped) return;
     if (!message.reply) return this.#onStatus(message);
     const receipt = new StreamReceipt(message, this.#prefix, this);
-    if (this.#options.ordered && receipt.delivery !== (this.#lastDelivery ?? receipt.delivery - 1) + 1) {
-      return this.#break('a delivery went missing, or to another router that runs this route');
-    }
+    const { ordered, period } = this.#options.request;
+    if (ordered && receipt.delivery !== this.#lastDelivery + 1)
+      return this.#break('a delivery went missing, or to another replica', Contested);
+    if (period && receipt.time > period.until) this.#pastPeriod = true;
     this.#lastDelivery = receipt.delivery;
     this.#heardAt = performance.now();
     if (--this.#expected === 0) this.#pull();
@@ -162,20 +187,18 @@ export class StreamReader {
     if (sorted) this.#resumption = undefined;
     for (const held of sorted ?? []) this.#handOver(held);
     // What is owed fitted into a route once. Far more than that is new events, piling up behind one that is not coming.
-    this.#heldBytes += receipt.sequence <= this.#options.durable.delivered.stream_seq ? 0 : receipt.payload.length;
+    this.#heldBytes += receipt.sequence <= this.#options.info.delivered.stream_seq ? 0 : receipt.payload.length;
     if (!sorted && this.#heldBytes > LIMITS.inFlightBytes) this.#break('unacked events were not sent again');
   }
 
   #onStatus(message: Msg): void {
     const status = message.headers?.status ?? '';
     if (message.subject !== `${this.#inbox}.${this.#pulls}`) return;
-    if (status.startsWith('100')) {
-      if (!this.#resumption) this.#heardAt = performance.now();
-    } else if (PULL_OVER.test(status)) {
+    if (PULL_OVER.test(status)) {
       this.#expected = 0;
       this.#pull();
     } else {
-      this.#break(`the durable ${this.name} answered "${status}"`);
+      this.#break(`the durable ${this.#options.info.name} answered "${status}"`);
     }
   }
 
@@ -183,11 +206,11 @@ export class StreamReader {
     for (const { reply } of this.#unsettled.values()) this.#options.connection.send(reply, '+WPI');
     const silence = this.#expected > 0 ? performance.now() - this.#heardAt : 0;
     if (this.#resumption && silence > REDELIVERY_MS) this.#break('unacked events were not sent again');
-    else if (silence > 2.5 * HEARTBEAT_MS) this.#break(`the durable ${this.name} has gone silent`);
+    else if (silence > this.#pullMs + TIMEOUT_MS) this.#break(`the durable ${this.#options.info.name} has gone silent`);
   }
 
-  #break(cause: string): void {
+  #break(cause: string, Kind: new (message: string) => Error = Error): void {
     this.#stopped = true;
-    this.#options.onBroken(new Error(cause));
+    this.#options.onBroken(new Kind(cause));
   }
 }

@@ -1,39 +1,51 @@
 import type { StreamInfo } from 'nats';
-import type { ReadRequest, Receiver, Source } from '../../router/gateway.js';
+import type { Checkpoint, ReadRequest, Receiver, Source } from '../../router/gateway.js';
 import { deferred } from '../../router/waiting.js';
 import type { Connection } from './connection.js';
-import { openDurable } from './durable.js';
+import { Durable } from './durable.js';
 import type { NatsFrom } from './settings.js';
 import { StreamReader } from './stream-reader.js';
 import { streamsFor } from './streams.js';
 
 const REDISCOVER_MS = 30_000;
 
+type Request = ReadRequest<NatsFrom>;
+
 const identityOf = (streams: readonly StreamInfo[]): string =>
   streams.map(({ config }) => `${config.name} ${config.subjects?.join(' ')}`).join('\n');
 
-/** Reads every stream that stores the request's topics, each through a durable of its own. */
+function discover(connection: Connection, { patterns, settings }: Request): Promise<StreamInfo[]> {
+  return streamsFor(connection, patterns, settings.stream);
+}
+
+/** One for every stream that stores the request's topics. */
+export async function durablesFor(connection: Connection, request: Request, ackWait?: number): Promise<Durable[]> {
+  return (await discover(connection, request)).map((stream) => new Durable(connection, stream, request, ackWait));
+}
+
+export async function totalLag(parts: readonly { lag(): Promise<number | undefined> }[]): Promise<number | undefined> {
+  const lags = await Promise.all(parts.map((part) => part.lag()));
+  return lags.reduce((sum, lag) => (sum === undefined || lag === undefined ? undefined : sum + lag), 0);
+}
+
 export async function openStreamSource(
   connection: Connection,
-  request: ReadRequest<NatsFrom>,
-  ackWait: number,
+  request: Request,
+  ackWait: number | undefined,
   receiver: Receiver,
-): Promise<Source> {
-  const discover = (): Promise<StreamInfo[]> => streamsFor(connection, request.patterns, request.settings.stream);
-  const streams = await discover();
-  const durables = await Promise.all(
-    streams.map(async (stream) => ({ stream, durable: await openDurable(connection, stream, request, ackWait) })),
-  );
+): Promise<Source & { acks(): number }> {
+  const durables = await durablesFor(connection, request, ackWait);
+  const opened = await Promise.all(durables.map(async (durable) => ({ durable, info: await durable.open(receiver) })));
   if (connection.client.isClosed()) throw await connection.broken;
 
   const broken = deferred<Error>();
-  const readers = durables.map(
-    (opened) =>
-      new StreamReader({ ...opened, connection, receiver, ordered: request.ordered, onBroken: broken.resolve }),
+  const readers = opened.map(
+    (one) => new StreamReader({ ...one, connection, receiver, request, onBroken: broken.resolve }),
   );
   const unwatch = connection.watch({ closed: broken.resolve });
+  const streams = durables.map(({ stream }) => stream);
   const rediscover = async (): Promise<void> => {
-    const now = await discover().catch(() => streams);
+    const now = await discover(connection, request).catch(() => streams);
     if (identityOf(now) !== identityOf(streams))
       broken.resolve(new Error('the streams that store its topics have changed'));
   };
@@ -43,8 +55,11 @@ export async function openStreamSource(
 
   return {
     broken: broken.promise,
-    positionNames: readers.map(({ name }) => name),
-    lag: async () => (await Promise.all(readers.map((reader) => reader.lag()))).reduce((sum, lag) => sum + lag, 0),
+    positionNames: durables.map(({ name }) => name),
+    lag: () => totalLag(readers),
+    acks: () => readers.reduce((sum, { acks }) => sum + acks, 0),
+    checkpoint: async () =>
+      Object.assign({}, ...(await Promise.all(readers.map((one) => one.checkpoint())))) as Checkpoint,
     pause: () => readers.forEach((reader) => reader.pause()),
     resume: () => readers.forEach((reader) => reader.resume()),
     async close() {

@@ -26,6 +26,8 @@ export interface DeadLetterEntry {
     readonly topic: string;
     readonly position?: string | undefined;
     readonly time: string;
+    /** The run of `meshyard replay` that read it. */
+    readonly run?: string | undefined;
   };
   /** Of the payload. Null for a null payload. */
   readonly bytes: number | null;
@@ -81,7 +83,13 @@ export function deadLetterOf(
   const { destination, attempts, lane } = failure;
   const broker = route.source.broker.name;
   // A redelivery after a crash finds its own entry. The event's id would not do: two bad events may share one.
-  const identity = JSON.stringify([mesh, route.name, destination, broker, event.position ?? randomUUID()]);
+  const identity = JSON.stringify([
+    mesh,
+    route.name,
+    destination,
+    broker,
+    event.position ?? event.earlierId ?? randomUUID(),
+  ]);
   const entry: DeadLetterEntry = {
     id: hash('sha256', identity).slice(0, 20),
     eventId: clip(eventId, 300),
@@ -95,6 +103,7 @@ export function deadLetterOf(
       ...(event.position !== undefined && { position: event.position }),
       // A Kafka producer chooses its own timestamps, and they can be anything.
       time: new Date(Math.abs(event.time) <= LAST_TIME ? event.time : 0).toISOString(),
+      ...(event.run !== undefined && { run: event.run }),
     },
     bytes: event.payload?.length ?? null,
   };

@@ -35,6 +35,7 @@ const exported = z.object({
     topic: short,
     position: short.optional(),
     time: z.string().refine((text) => !Number.isNaN(Date.parse(text))),
+    run: name.optional(),
   }),
   replays: z.int().positive().optional(),
   firstFailedAt: time.optional(),

@@ -64,7 +64,7 @@ export async function onRecord(
   await store.writeHistory({ ...record, counts: tally.counts, ids: tally.ids });
 }
 
-function whoAmI(): string {
+export function whoAmI(): string {
   let user: string;
   try {
     user = process.env.SUDO_USER || userInfo().username;

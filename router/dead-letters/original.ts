@@ -10,7 +10,7 @@ import type { DeadLetterEntry } from './dead-letter.js';
 
 /** The event as its source gave it, so that it gets the id that it had then. */
 export function incomingOf({ source, eventId }: DeadLetterEntry, event: WireEvent): IncomingEvent {
-  return { ...event, position: source.position, time: Date.parse(source.time), earlierId: eventId };
+  return { ...event, position: source.position, time: Date.parse(source.time), earlierId: eventId, run: source.run };
 }
 
 /** For an expression from the command line, which may meet the events of any route. Throws an InvalidExpression. */

@@ -1,4 +1,5 @@
 import { Delivery, Ticket } from '../delivery/delivery.js';
+import { openOutlets } from '../delivery/open-outlets.js';
 import type { Outlet, Result } from '../delivery/outlet.js';
 import type { Surroundings } from '../delivery/surroundings.js';
 import { EventFault } from '../event-fault.js';
@@ -65,7 +66,7 @@ export class Redelivery {
       reader.kind === 'route'
         ? { ...reader, retry: { ...reader.retry, giveUpAfter: undefined } }
         : { ...reader, retry: { ...reader.retry, attempts: 1 }, onFailure: 'skip' as const };
-    outlets = this.#around.openOutlets(once, (_, delivery, result) => {
+    outlets = openOutlets(this.#around, once, {}, (_, delivery, result) => {
       this.#awaited.get(delivery)?.resolve(result);
       this.#awaited.delete(delivery);
     });

@@ -51,9 +51,10 @@ export class DedupingOutlet implements Outlet {
     if (!this.#lookingUp) void this.#lookUp();
   }
 
-  close(): Promise<void> {
+  /** A route's outlets share their marks, and close together. */
+  async close(): Promise<void> {
     this.#closed.abort();
-    return this.#inner.close();
+    await Promise.all([this.#inner.close(), this.#marks.stop()]);
   }
 
   /** A batch at a time, which keeps the order. */

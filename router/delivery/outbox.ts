@@ -1,16 +1,16 @@
 import { errorText } from '../error-text.js';
 import { EventFault } from '../event-fault.js';
-import type { Unavailable, WriteResult, Writer } from '../gateway.js';
+import type { Session, Unavailable, WriteRequest, WriteResult, Writer } from '../gateway.js';
 import type { Log } from '../log.js';
-import { DestinationCounts } from '../metrics/counts.js';
-import type { Destination } from '../plan/destination.js';
+import type { DestinationCounts } from '../metrics/counts.js';
 import { formatDuration } from '../table/scalars.js';
 import type { Route } from '../table/table.js';
 import { Backoff } from './backoff.js';
 import type { Delivery } from './delivery.js';
 import { Lanes } from './lanes.js';
-import type { Link } from './link.js';
 import type { OnDone, Outlet, Result } from './outlet.js';
+import type { Pace } from './pace.js';
+import type { Supervisor } from './supervisor.js';
 import { SuspectTopics } from './suspect-topics.js';
 
 const CHECK_EVERY_MS = 10_000;
@@ -19,12 +19,14 @@ const BYTES_IN_FLIGHT = 8 * 1024 * 1024;
 
 const sizeOf = (delivery: Delivery): number => delivery.payload?.length ?? 0;
 
-export interface OutboxOptions {
-  readonly route: Pick<Route, 'order' | 'retry'>;
-  readonly destination: Destination;
-  readonly link: Link;
+export interface OutboxOptions extends Pick<Outlet, 'name' | 'title' | 'counts'>, Pick<Route, 'order' | 'retry'> {
+  /** Whether every event goes to one topic. */
+  readonly fixedTopic: boolean;
+  readonly link: Supervisor<Session>;
   readonly log: Log;
+  readonly pace?: Pace | undefined;
   readonly onDone: OnDone;
+  openWriter(results: Pick<WriteRequest, 'onResult' | 'onHeadersDropped'>): Writer;
 }
 
 /**
@@ -34,7 +36,7 @@ export interface OutboxOptions {
 export class Outbox implements Outlet {
   readonly name: string;
   readonly title: string;
-  readonly counts = new DestinationCounts();
+  readonly counts: DestinationCounts;
   readonly #options: OutboxOptions;
   readonly #writer: Writer;
   readonly #lanes: Lanes | undefined;
@@ -54,19 +56,13 @@ export class Outbox implements Outlet {
   #checkProblem: string | undefined = 'not checked yet';
 
   constructor(options: OutboxOptions) {
-    const { route, destination, link } = options;
-    this.name = destination.name;
-    this.title = `destination ${destination.name} on ${destination.broker.name}`;
+    const { order, retry } = options;
+    ({ name: this.name, title: this.title, counts: this.counts } = options);
     this.#options = options;
-    this.#lanes =
-      route.order === 'none' || destination.broker.capabilities.keepsOrder
-        ? undefined
-        : new Lanes(route.order === 'strict');
-    this.#suspects = new SuspectTopics(route.retry.grace);
-    this.#backoff = new Backoff(route.retry.backoff, route.retry.maxBackoff);
-    this.#writer = link.gateway.writer({
-      pattern: destination.topic.pattern,
-      settings: destination.settings,
+    this.#lanes = order === 'none' ? undefined : new Lanes(order === 'strict');
+    this.#suspects = new SuspectTopics(retry.grace);
+    this.#backoff = new Backoff(retry.backoff, retry.maxBackoff);
+    this.#writer = options.openWriter({
       onResult: (event, result) => this.#onResult(event as Delivery, result),
       onHeadersDropped: (count) => (this.counts.headersDropped += count),
     });
@@ -89,16 +85,21 @@ export class Outbox implements Outlet {
     this.#flushPending = false;
     if (this.#failed.length > 0 || !this.#options.link.tried || this.#closed.signal.aborted) return;
     if (this.#outage && (this.#retryPending || this.#inFlight > 0)) return;
-    const batch = this.#admitted;
-    this.#admitted = [];
+    const { pace } = this.#options;
+    const allowed = pace?.allowance() ?? Infinity;
+    const batch = this.#admitted.splice(0, allowed);
     let taken = 0;
-    for (let room = BYTES_IN_FLIGHT - this.#bytesInFlight; room > 0 && taken < this.#waiting.length;) {
+    for (
+      let room = BYTES_IN_FLIGHT - this.#bytesInFlight;
+      room > 0 && taken < this.#waiting.length && batch.length < allowed;
+    ) {
       const delivery = this.#waiting[taken++] as Delivery;
       if (this.#suspects.catches(delivery) || this.#lanes?.admit(delivery) === false) continue;
       batch.push(delivery);
       room = this.#outage ? 0 : room - sizeOf(delivery);
     }
     this.#waiting.splice(0, taken);
+    pace?.spend(batch.length, () => this.flush());
     if (batch.length === 0) return;
     for (const delivery of batch) {
       if (delivery.attempts++ > 0) this.counts.retries++;
@@ -110,6 +111,7 @@ export class Outbox implements Outlet {
 
   async close(): Promise<void> {
     this.#closed.abort();
+    this.#options.pace?.close();
     await this.#writer.close();
   }
 
@@ -134,15 +136,15 @@ export class Outbox implements Outlet {
   }
 
   #fail(delivery: Delivery, failure: Unavailable): void {
-    const { destination, route } = this.#options;
+    const { fixedTopic, retry } = this.#options;
     // A fixed topic that is missing or refused stops every event alike, so it is an outage.
-    const refusal = destination.topic.pattern.isLiteral ? { cause: failure.cause } : failure;
+    const refusal = fixedTopic ? { cause: failure.cause } : failure;
     if (refusal.topic && this.#suspects.convicts(delivery.topic, refusal, performance.now())) {
       this.#finish(
         delivery,
         new EventFault(
           'rejected',
-          `${refusal.cause} (for over ${formatDuration(route.retry.grace)}, while the destination was otherwise healthy)`,
+          `${refusal.cause} (for over ${formatDuration(retry.grace)}, while the destination was otherwise healthy)`,
         ),
       );
     } else {
@@ -190,10 +192,10 @@ export class Outbox implements Outlet {
   }
 
   #noteOutage(cause: string): void {
-    const { log, link, route } = this.#options;
+    const { log, link, retry } = this.#options;
     this.#outage = { since: this.#outage?.since ?? performance.now(), cause };
     if (link.isUp) log.warn('Destination is down, and is waited for', { error: cause });
-    const { giveUpAfter } = route.retry;
+    const { giveUpAfter } = retry;
     if (giveUpAfter === undefined || performance.now() - this.#outage.since < giveUpAfter) return;
     const fault = new EventFault(
       'rejected',

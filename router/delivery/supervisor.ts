@@ -48,6 +48,11 @@ export class Supervisor<T extends Session> {
     return this.current;
   }
 
+  /** Keeps the open session, and opens no other. */
+  retire(): void {
+    this.#stopped.abort();
+  }
+
   /** Does not wait for an attempt that is under way. If that one succeeds, it is closed at once. */
   async stop(): Promise<void> {
     this.#stopped.abort();

@@ -1,15 +1,12 @@
-import type { Gateway } from '../gateway.js';
 import { withFields, type Log } from '../log.js';
 import type { MarkTable } from '../marks/mark-table.js';
+import { RouteCounts } from '../metrics/counts.js';
 import type { Store } from '../store.js';
 import { SummarisingLog } from '../summarising-log.js';
 import type { MarkSettings } from '../table/consumer-schema.js';
-import type { Broker, Consumer, Route, Table } from '../table/table.js';
-import { DedupingOutlet } from './deduping-outlet.js';
-import type { Delivery } from './delivery.js';
+import type { Broker, Consumer, Table } from '../table/table.js';
 import { Link } from './link.js';
-import { Outbox } from './outbox.js';
-import type { OnDone, Outlet, Result } from './outlet.js';
+import type { OnDone, Outlet } from './outlet.js';
 import { Supervisor } from './supervisor.js';
 
 /** What the core needs from the folders that it may not import. */
@@ -22,79 +19,83 @@ export interface Parts {
 
 /** What all routes and consumers of a table share, in a router or in a replay. */
 export class Surroundings {
-  readonly table: Table;
+  table: Table;
+  parts: Parts;
+  links: ReadonlyMap<string, Link> = new Map();
+  onLinkUp: (() => void) | undefined;
   readonly log: SummarisingLog;
-  readonly links: ReadonlyMap<string, Link>;
   readonly store: Supervisor<Store>;
-  readonly #parts: Parts;
-  readonly #marks: Supervisor<MarkTable>[] = [];
+  readonly #counts = new Map<string, RouteCounts>();
 
-  private constructor(table: Table, gateways: Map<string, Gateway>, parts: Parts, log: SummarisingLog) {
+  private constructor(table: Table, parts: Parts, output: Log) {
     this.table = table;
-    this.log = log;
-    this.links = new Map(
-      [...gateways].map(([broker, gateway]) => [broker, new Link(gateway, withFields(log, { broker }))]),
-    );
-    this.store = new Supervisor({ what: 'Store', log, open: () => parts.openStore().then(prepared) });
-    this.#parts = parts;
+    this.parts = parts;
+    this.log = new SummarisingLog(output);
+    const open = async (): Promise<Store> => prepared(await parts.openStore(), this.table);
+    this.store = new Supervisor({ what: 'Store', log: this.log, open });
   }
 
   /** Resolves without waiting for any broker. */
   static async open(table: Table, parts: Parts, output: Log): Promise<Surroundings> {
-    const log = new SummarisingLog(output);
-    const gateways = new Map<string, Gateway>();
-    for (const { name, protocol, settings } of table.brokers.values()) {
-      gateways.set(name, await protocol.createGateway(settings, withFields(log, { broker: name })));
+    const around = new Surroundings(table, parts, output);
+    around.links = await around.linksFor(table);
+    return around;
+  }
+
+  /** Those that fit are the ones in use now. The others start to connect. */
+  async linksFor({ brokers }: Table): Promise<Map<string, Link>> {
+    const links = new Map<string, Link>();
+    for (const broker of brokers.values()) {
+      const [link, log] = [this.links.get(broker.name), withFields(this.log, { broker: broker.name })];
+      const open = async (): Promise<Link> =>
+        new Link(broker, await broker.protocol.createGateway(broker.settings, log), log, () => this.onLinkUp?.());
+      links.set(broker.name, link?.fits(broker) ? link : await open());
     }
-    return new Surroundings(table, gateways, parts, log);
+    return links;
+  }
+
+  /** Takes a new table with the same store. No route may still use a link that is not among these. */
+  async adopt(table: Table, parts: Parts, links: ReadonlyMap<string, Link>): Promise<void> {
+    const unused = [...this.links].filter(([name, link]) => links.get(name) !== link);
+    for (const broker of table.brokers.values()) links.get(broker.name)?.adopt(broker);
+    Object.assign(this, { table, parts, links });
+    // If this fails, the store is about to be opened again, which does the same.
+    void this.store.current?.prepare(table.deadLetters).catch(() => undefined);
+    await Promise.all(unused.map(([, link]) => link.stop()));
   }
 
   linkTo(broker: Broker): Link {
     return this.links.get(broker.name) as Link;
   }
 
-  /** One for each of the reader's destinations. */
-  openOutlets(
-    reader: Route | Consumer,
-    onDone: (outlet: string, delivery: Delivery, result: Result) => Promise<void> | void,
-  ): Outlet[] {
-    const onDoneAt = (outlet: string): OnDone => onDone.bind(undefined, outlet);
-    if (reader.kind === 'consumer')
-      return [this.#parts.openConsumer(reader, this, onDoneAt(reader.destinations[0].name))];
-    const marks = reader.dedupe && this.openMarks(reader.name, reader.dedupe);
-    return reader.destinations.map((destination) => {
-      const log = withFields(this.log, { route: reader.name, destination: destination.name });
-      const open = (done: OnDone): Outlet =>
-        new Outbox({ route: reader, destination, link: this.linkTo(destination.broker), log, onDone: done });
-      return marks ? new DedupingOutlet(marks, open, onDoneAt(destination.name)) : open(onDoneAt(destination.name));
-    });
+  countsOf(reader: string): RouteCounts {
+    if (!this.#counts.has(reader)) this.#counts.set(reader, new RouteCounts());
+    return this.#counts.get(reader) as RouteCounts;
   }
 
-  /** A reader's marks, kept connected until `close`. */
+  /** A reader's marks, kept connected until the caller stops them. */
   openMarks(reader: string, settings: MarkSettings, transactions = 0): Supervisor<MarkTable> {
     const inStore = settings.url === undefined;
-    const marks = new Supervisor({
+    return new Supervisor({
       what: 'Mark store',
       log: withFields(this.log, { route: reader }),
       ...(inStore && { needs: this.store }),
       open: () =>
         inStore
           ? this.store.need().openMarks([reader, 'marks'], settings.window)
-          : this.#parts.openMarks(settings, `${this.table.name}:${reader}`, transactions),
+          : this.parts.openMarks(settings, `${this.table.name}:${reader}`, transactions),
     });
-    this.#marks.push(marks);
-    return marks;
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#marks, this.store, ...this.links.values()].map((supervisor) => supervisor.stop()));
+    await Promise.all([this.store, ...this.links.values()].map((supervisor) => supervisor.stop()));
     this.log.close();
   }
 }
 
-async function prepared(store: Store): Promise<Store> {
+async function prepared(store: Store, { deadLetters }: Table): Promise<Store> {
   try {
-    await store.prepare();
+    await store.prepare(deadLetters);
     return store;
   } catch (error) {
     await store.close();

@@ -5,6 +5,7 @@ import { sealOf } from './seal.js';
 
 const ID = 'meshyard-id';
 const PATH = 'meshyard-path';
+const RUN = 'meshyard-replay';
 const KEY = 'meshyard-key';
 const NULL_PAYLOAD = 'meshyard-null';
 const SEAL = 'meshyard-seal';
@@ -19,6 +20,8 @@ export interface Content {
   readonly id: string | undefined;
   /** The hops so far, each as `mesh/route/destination`, joined by commas. */
   readonly path: string | undefined;
+  /** The run of `meshyard replay` that it stems from. Each run is a scope of its own for deduplication. */
+  readonly run?: string | undefined;
 }
 
 export interface Opened extends Content {
@@ -35,7 +38,8 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
   let { payload, key } = event;
   let id: string | undefined;
   let path: string | undefined;
-  if (event.headers.length === 0) return { payload, key, headers: NO_HEADERS, id, path, sealed: false };
+  let run: string | undefined;
+  if (event.headers.length === 0) return { payload, key, headers: NO_HEADERS, id, path, run, sealed: false };
 
   const seal = event.headers.findLast(([name]) => name === SEAL)?.[1];
   const sealed = seal !== undefined && seal === sealOf(event.topic, payload);
@@ -48,10 +52,11 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
     else if (!sealed) continue;
     else if (name === ID && typeof value === 'string' && value !== '') id = value;
     else if (name === PATH && typeof value === 'string') path = value;
+    else if (name === RUN && typeof value === 'string') run = value;
     else if (name === KEY && !wire.keyed) key = value;
     else if (name === NULL_PAYLOAD && payload?.length === 0) payload = null;
   }
-  return { payload, key, headers, id, path, sealed };
+  return { payload, key, headers, id, path, run, sealed };
 }
 
 /** The event with another payload. If a router had sealed it, it is sealed anew, and so keeps its id and key. */
@@ -65,10 +70,11 @@ export function withPayload(event: WireEvent, payload: Buffer): WireEvent {
 
 /** Puts into headers whatever the protocol has no place for, and seals the result. */
 export function closeEnvelope(topic: string, content: Content, wire: Wire): WireEvent {
-  const { payload, key, id, path } = content;
+  const { payload, key, id, path, run } = content;
   let headers = content.headers.filter(([name]) => !wire.isControlHeader(name));
   if (id !== undefined) headers.push([ID, id]);
   if (path !== undefined) headers.push([PATH, path]);
+  if (run !== undefined) headers.push([RUN, run]);
   if (!wire.keyed && key !== null) headers.push([KEY, key]);
   if (!wire.keyed && payload === null) headers.push([NULL_PAYLOAD, 'payload']);
   const rules = wire.textHeaders;

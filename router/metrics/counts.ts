@@ -23,14 +23,29 @@ export class DestinationCounts {
   }
 }
 
-export class RouteCounts {
+/** received = settled + in flight + handed back. */
+export class Books {
   received = 0;
   inFlight = 0;
   handedBack = 0;
-  lost = 0;
   missingFields = 0;
   withoutId = 0;
   readonly settled: Record<Outcome, number> = zeroes(OUTCOMES);
+
+  get allSettled(): number {
+    return this.received - this.inFlight - this.handedBack;
+  }
+}
+
+/** They last through reloads and takeovers. */
+export class RouteCounts extends Books {
+  lost = 0;
   /** Those of the route as a whole, before any destination was chosen. */
   readonly deadLetters: Record<Reason, number> = zeroes(REASONS);
+  readonly #destinations = new Map<string, DestinationCounts>();
+
+  destination(name: string): DestinationCounts {
+    if (!this.#destinations.has(name)) this.#destinations.set(name, new DestinationCounts());
+    return this.#destinations.get(name) as DestinationCounts;
+  }
 }

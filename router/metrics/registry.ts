@@ -1,7 +1,10 @@
 import { Registry, collectDefaultMetrics } from 'prom-client';
-import type { Outlet } from '../delivery/outlet.js';
-import type { RunningRoute } from '../delivery/running-route.js';
+import { BUFFER } from '../buffer/intake.js';
 import type { Mesh } from '../mesh.js';
+import { ASK_MS, lagOf, totalOf } from '../running/report.js';
+import type { RunningRoute } from '../running/running-route.js';
+import { atMost } from '../waiting.js';
+import type { DestinationCounts } from './counts.js';
 import { BUCKETS } from './histogram.js';
 
 type Labels = Record<string, string | number>;
@@ -23,11 +26,23 @@ interface Definition {
 const DURATION = 'meshyard_delivery_duration_seconds';
 const typeOf = (name: string): Definition['type'] => (name.endsWith('_total') ? 'counter' : 'gauge');
 
-function eachOutlet(mesh: Mesh, samples: (outlet: Outlet, labels: Labels) => Sample[]): Sample[] {
-  return mesh.routes.flatMap((route) =>
-    route.outlets.flatMap((outlet) => samples(outlet, { route: route.name, destination: outlet.name })),
-  );
+interface Outlet {
+  readonly counts: DestinationCounts;
+  /** False on a replica that does not write to it. */
+  readonly isDown: boolean;
 }
+
+function eachOutlet(mesh: Mesh, samples: (outlet: Outlet, labels: Labels) => Sample[], withBuffers = false): Sample[] {
+  return mesh.routes.flatMap((running) => {
+    const { name: route, route: reader, counts } = running;
+    const down = new Set(running.outlets.filter(({ problem }) => problem !== undefined).map(({ name }) => name));
+    return [...reader.destinations, ...(withBuffers && hasBuffer(running) ? [BUFFER] : [])].flatMap(({ name }) =>
+      samples({ counts: counts.destination(name), isDown: down.has(name) }, { route, destination: name }),
+    );
+  });
+}
+
+const hasBuffer = ({ route }: RunningRoute): boolean => route.kind === 'route' && route.buffer !== undefined;
 
 function perRoute(name: string, help: string, value: (route: RunningRoute) => number): Definition {
   const samples = (mesh: Mesh): Sample[] =>
@@ -35,16 +50,36 @@ function perRoute(name: string, help: string, value: (route: RunningRoute) => nu
   return { name, type: typeOf(name), labels: ['route'], help, samples };
 }
 
-function perDestination(name: string, help: string, value: (outlet: Outlet) => number): Definition {
-  const samples = (mesh: Mesh): Sample[] => eachOutlet(mesh, (outlet, labels) => [{ labels, value: value(outlet) }]);
+function perDestination(
+  name: string,
+  help: string,
+  value: (outlet: Outlet) => number,
+  withBuffers = false,
+): Definition {
+  const samples = (mesh: Mesh): Sample[] =>
+    eachOutlet(mesh, (outlet, labels) => [{ labels, value: value(outlet) }], withBuffers);
   return { name, type: typeOf(name), labels: ['route', 'destination'], help, samples };
 }
 
-/** For what has to be asked of a broker. A route that is not in the answer has no sample. */
-function askedPerRoute(name: string, help: string, ask: (mesh: Mesh) => Promise<Map<string, number>>): Definition {
-  const samples = async (mesh: Mesh): Promise<Sample[]> =>
-    [...(await ask(mesh))].map(([route, value]) => ({ labels: { route }, value }));
-  return { name, type: 'gauge', labels: ['route'], help, samples };
+type Ask = (route: RunningRoute, mesh: Mesh) => Promise<number | undefined> | number | undefined;
+
+/** For what may have to be asked of a broker. A route with no answer has no sample. */
+function askedPerRoute(name: string, help: string, ask: Ask): Definition {
+  const samples = async (mesh: Mesh): Promise<Sample[]> => {
+    const answers = mesh.routes.map(async (route) => ({
+      labels: { route: route.name },
+      value: await ask(route, mesh),
+    }));
+    return (await Promise.all(answers)).filter(
+      (sample): sample is typeof sample & Sample => sample.value !== undefined,
+    );
+  };
+  return { name, type: typeOf(name), labels: ['route'], help, samples };
+}
+
+async function bufferBytes(route: RunningRoute, { around }: Mesh): Promise<number | undefined> {
+  const buffer = hasBuffer(route) ? around.store.current?.buffer(route.name, []) : undefined;
+  return buffer && (await atMost(ASK_MS, buffer.size()))?.bytes;
 }
 
 function split(label: string, counts: Record<string, number>, labels: Labels): Sample[] {
@@ -69,11 +104,30 @@ function durationSamples({ counts: { duration } }: Outlet, labels: Labels): Samp
 export const METRICS: readonly Definition[] = [
   askedPerRoute(
     'meshyard_source_lag',
-    'Events that the source has and the route has not yet settled. MQTT and core NATS cannot tell.',
-    (mesh) => mesh.lags(),
+    'Events that the source or the buffer has and the route has not yet settled. MQTT and core NATS cannot tell, and a replica on standby does not.',
+    async (route) => totalOf(await lagOf(route, false)),
   ),
-  askedPerRoute('meshyard_dead_letters_waiting', 'Dead letters in the store now.', (mesh) => mesh.deadLettersWaiting()),
-  perRoute('meshyard_events_received_total', 'Events taken from the source.', ({ counts }) => counts.received),
+  {
+    name: 'meshyard_dead_letters_waiting',
+    type: 'gauge',
+    labels: ['route'],
+    help: 'Dead letters in the store now.',
+    samples: async (mesh) =>
+      [...(await mesh.deadLettersWaiting())].map(([route, value]) => ({ labels: { route }, value })),
+  },
+  askedPerRoute('meshyard_buffer_bytes', "What the route's buffer holds now.", bufferBytes),
+  askedPerRoute('meshyard_buffered_total', "Events put into the route's buffer.", (route) =>
+    hasBuffer(route) ? route.counts.destination(BUFFER.name).deliveries : undefined,
+  ),
+  perRoute('meshyard_route_active', '1 while this replica runs the route or a part of it.', ({ flows }) =>
+    Number(flows.length > 0),
+  ),
+  perRoute('meshyard_route_paused', '1 while the route is paused.', ({ isPaused }) => Number(isPaused)),
+  perRoute(
+    'meshyard_events_received_total',
+    'Events taken from the source, or from the buffer if there is one. Under `isolate`, each destination takes its own.',
+    ({ counts }) => counts.received,
+  ),
   {
     name: 'meshyard_events_settled_total',
     type: 'counter',
@@ -84,7 +138,7 @@ export const METRICS: readonly Definition[] = [
   perRoute('meshyard_events_in_flight', 'Events received and not yet settled.', ({ counts }) => counts.inFlight),
   perRoute(
     'meshyard_events_handed_back_total',
-    'Events left unsettled at a stop, for the source to send again.',
+    'Events left unsettled at a stop, pause, reload or takeover, for the source to send again.',
     ({ counts }) => counts.handedBack,
   ),
   perRoute(
@@ -102,8 +156,8 @@ export const METRICS: readonly Definition[] = [
     'Times that a condition was false because the event lacked a field.',
     ({ counts }) => counts.missingFields,
   ),
-  perRoute('meshyard_source_held', '1 while the route is full and holds its source back.', ({ holdsSource }) =>
-    Number(holdsSource),
+  perRoute('meshyard_source_held', '1 while the route is full and holds its source back.', ({ flows }) =>
+    Number(flows.some(({ holdsSource }) => holdsSource)),
   ),
   perDestination(
     'meshyard_deliveries_total',
@@ -120,13 +174,17 @@ export const METRICS: readonly Definition[] = [
     'Writes and handler calls that were tried again.',
     ({ counts }) => counts.retries,
   ),
-  perDestination('meshyard_circuit_open', '1 while the destination cannot take events.', ({ problem }) =>
-    Number(problem !== undefined),
+  perDestination(
+    'meshyard_circuit_open',
+    '1 while the destination cannot take events. A buffer has the destination `(buffer)`.',
+    ({ isDown }) => Number(isDown),
+    true,
   ),
   perDestination(
     'meshyard_order_exceptions_total',
     'Failed writes that a later event with the same key overtook.',
     ({ counts }) => counts.orderExceptions,
+    true,
   ),
   perDestination(
     'meshyard_headers_dropped_total',

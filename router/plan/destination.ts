@@ -19,6 +19,8 @@ export interface Target {
   /** `mesh/route/destination`. */
   readonly hop: string;
   readonly when: Expression | undefined;
+  /** On a mirror: an event that has passed one of these, each `mesh/route/`, would be an echo here. */
+  readonly echoes?: readonly string[];
 }
 
 /** An event as one target is to get it. A handler's comes with all that is known of it. */
@@ -41,6 +43,10 @@ export interface Destination extends Target {
   /** Undefined where the payload's bytes are forwarded untouched. */
   readonly payload: Builder | undefined;
   readonly format: Format;
+  /** Whether what it is sent can come back to its route, which only headers then stop. */
+  readonly loops?: boolean;
+  /** Events a second. */
+  readonly rate: number | undefined;
 }
 
 /** Exactly what the target is to receive. Throws an EventFault. */
@@ -70,6 +76,7 @@ function prepareWrite(destination: Destination, scope: Scope): Copy {
       headers: destination.headers.size > 0 ? withHeaders(destination.headers, scope) : content.headers,
       id: scope.id,
       path: pathThrough(destination, scope),
+      run: scope.run,
     },
     destination.broker.protocol.wire,
   );
@@ -111,7 +118,7 @@ function withHeaders(expressions: ReadonlyMap<string, Expression>, scope: Scope)
  * Fan-out copies share an id and can meet again, so an inherited id counts only together with the way it came.
  * Brokers and marks keep this value across restarts and upgrades: its recipe must not change.
  */
-function dedupeId({ hop }: Target, { id, idOrigin, content }: Scope): string {
+function dedupeId({ hop }: Target, { id, idOrigin, content, run }: Scope): string {
   const way = idOrigin === 'earlier-hop' ? (content.path ?? '') : '';
-  return hash('sha256', `${hop}\n${idOrigin}\n${way}\n${id}`, 'base64url');
+  return hash('sha256', `${hop}${run === undefined ? '' : ` ${run}`}\n${idOrigin}\n${way}\n${id}`, 'base64url');
 }

@@ -22,8 +22,11 @@ export interface Plan {
   lacksId: boolean;
 }
 
-/** Decode, validate, match, transform and encode: the pure middle of an event's way. Never throws. */
-export function planEvent(route: Route | Consumer, event: IncomingEvent): Plan {
+/**
+ * Decode, validate, match, transform and encode: the pure middle of an event's way. Never throws.
+ * With `only`, the other destinations have their say in matching, and get no copy.
+ */
+export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: string): Plan {
   const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false };
   // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
@@ -31,8 +34,10 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent): Plan {
 
   const scope = new Scope(event, pattern, route.source);
   try {
-    if (scope.content.payload === null && route.source.tombstones !== 'read') planTombstone(route, scope, plan);
-    else if (admit(route, scope, plan)) planDestinations(route, scope, plan);
+    // What a mirror has written and reads back need not fit its schema or expressions.
+    if (route.kind === 'route' && route.mirror && route.destinations.every((to) => isEcho(to, scope))) return plan;
+    if (scope.content.payload === null && route.source.tombstones !== 'read') planTombstone(route, scope, plan, only);
+    else if (admit(route, scope, plan)) planDestinations(route, scope, plan, only);
     else planUnmatched(route, plan, "the route's `when` is false");
   } catch (error) {
     const fault = asFault(error);
@@ -44,9 +49,13 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent): Plan {
     else plan.failures.push({ destination: undefined, fault });
   }
   plan.id = scope.id;
-  plan.lane = scope.routeKey?.toString('latin1') ?? event.topic;
+  plan.lane = laneOf(scope);
   plan.lacksId ||= scope.idOrigin === 'random' && !route.id;
   return plan;
+}
+
+export function laneOf({ routeKey, topic }: Scope): string {
+  return routeKey?.toString('latin1') ?? topic;
 }
 
 /** Validates, filters and names the event. */
@@ -112,17 +121,24 @@ function hasKey({ key }: Reader, scope: Scope): boolean {
   return findKey(key, scope) === undefined;
 }
 
-function planDestinations(route: Reader, scope: Scope, plan: Plan): void {
+function planDestinations(route: Reader, scope: Scope, plan: Plan, only: string | undefined): void {
+  let matched = false;
   for (const destination of route.destinations) {
+    const wanted = only === undefined || destination.name === only;
     try {
-      if (destination.when && !holds(destination.when, scope, plan)) continue;
-      plan.copies.push({ destination, event: prepare(destination, scope) });
+      if (destination.when && !holds(destination.when, scope, wanted ? plan : { missingFields: 0 })) continue;
+      if (wanted && !isEcho(destination, scope)) plan.copies.push({ destination, event: prepare(destination, scope) });
     } catch (error) {
-      plan.failures.push({ destination, fault: asFault(error) });
+      if (wanted) plan.failures.push({ destination, fault: asFault(error) });
     }
+    matched = true;
     if (route.match === 'first') break;
   }
-  if (plan.copies.length + plan.failures.length === 0) planUnmatched(route, plan, "no destination's `when` is true");
+  if (!matched) planUnmatched(route, plan, "no destination's `when` is true");
+}
+
+function isEcho({ echoes }: Target, { content: { path } }: Scope): boolean {
+  return echoes !== undefined && path !== undefined && echoes.some((route) => `,${path}`.includes(`,${route}`));
 }
 
 function planUnmatched(route: Reader, plan: Plan, why: string): void {
@@ -131,7 +147,7 @@ function planUnmatched(route: Reader, plan: Plan, why: string): void {
 }
 
 /** A tombstone deletes its key downstream. It has no payload to test, so every destination gets it, with its own key. */
-function planTombstone(route: Reader, scope: Scope, plan: Plan): void {
+function planTombstone(route: Reader, scope: Scope, plan: Plan, only: string | undefined): void {
   if (route.source.tombstones === 'drop') return;
   checkHops(scope);
   const destinations = route.destinations.map((destination) => ({
@@ -141,7 +157,7 @@ function planTombstone(route: Reader, scope: Scope, plan: Plan): void {
     payload: undefined,
     headers: new Map(),
   }));
-  planDestinations({ ...route, match: 'all', destinations }, scope, plan);
+  planDestinations({ ...route, match: 'all', destinations }, scope, plan, only);
 }
 
 /** Whatever an event manages to set off, such as a string too long to build, is that event's fault alone. */

@@ -44,6 +44,12 @@ export class Scope implements Variables {
     this.#pattern = pattern;
   }
 
+  /** A replay may read what an earlier one wrote, beside the original, and those two stay apart. */
+  get run(): string | undefined {
+    const [own, earlier] = [this.event.run, this.content.run];
+    return own === undefined || earlier === undefined ? (own ?? earlier) : `${earlier}-${own}`;
+  }
+
   /** Throws an EventFault if the payload cannot be read. */
   get document(): Document {
     try {

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { digestOf } from '../text-file.js';
 import { compileReader } from './compile-reader.js';
 import { markStoreProblem } from './consumer-schema.js';
 import type { TableContext } from './context.js';
@@ -48,6 +49,7 @@ export function compileConsumer(
   const consumer: Consumer = {
     ...reader,
     kind: 'consumer',
+    fingerprint: reader.fingerprint + (handler === undefined ? '' : digestOf(handler)),
     match: 'all',
     destinations,
     handler,

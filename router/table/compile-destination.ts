@@ -42,6 +42,7 @@ export function compileDestination(
     headers: compileHeaders(settings.headers ?? {}, [...at, 'headers'], broker, expressions),
     payload: compilePayload(settings, at, context),
     format: settings.format ?? context.format,
+    rate: settings.rate,
   };
   const topic = broker && compileTopic(settings.topic, [...at, 'topic'], broker, context);
   const deduplicates =

@@ -8,6 +8,7 @@ import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
 import { ExpressionCompiler } from './expression-compiler.js';
 import type { ConsumerSettings, RouteSettings } from './schema.js';
 import type { Reader, RouteSource } from './table.js';
+import { valueAt } from './validate.js';
 
 export interface CompiledReader {
   /** Undefined if its source is wrong. */
@@ -45,8 +46,23 @@ export function compileReader(
     key: expressions.optional(settings.key, ['key']),
     when: expressions.condition(settings.when, ['when']),
   };
+  const fingerprint = JSON.stringify([valueAt(yaml.value, path), context.digests.get(settings.schema ?? '')]);
+  if (source && source.sessions > 1 && settings.order === 'strict') {
+    yaml.report(
+      [...path, 'from', 'sessions'],
+      'the broker deals events to sessions in turn, which keeps no order. Use one session, or `order: none`.',
+    );
+  }
   return {
-    reader: source && { name, source, schema, unmatched: settings.unmatched, order: settings.order, ...parts },
+    reader: source && {
+      name,
+      fingerprint,
+      source,
+      schema,
+      unmatched: settings.unmatched,
+      order: settings.order,
+      ...parts,
+    },
     context: { ...context, route: name, expressions, format, shape: knowledge.payload, restCaptures },
   };
 }
@@ -64,8 +80,8 @@ function compileSource(settings: RouteSettings['from'], path: Step[], context: T
       return [];
     }
   });
-  const { start, format, tombstones, accept = [] } = settings;
-  return { broker, wire, patterns, settings, start, format, tombstones, accept };
+  const { start, format, tombstones, accept = [], sessions = 1 } = settings as typeof settings & { sessions?: number };
+  return { broker, wire, patterns, settings, sessions, start, format, tombstones, accept };
 }
 
 function payloadKnowledge(

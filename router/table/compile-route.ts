@@ -23,12 +23,19 @@ export function compileRoute(name: string, settings: RouteSettings, table: Table
     (to) =>
       (Object.hasOwn(settings.to, to) && settings.to[to] && compileDestination(to, settings.to[to], context)) || [],
   );
-  const { match, retry, dedupe, require } = settings;
+  const { match, retry, dedupe, require, isolate, buffer, mirror } = settings;
   const problem = dedupe && markStoreProblem(valueAt(yaml.value, [...path, 'dedupe']));
   if (problem) yaml.report([...path, 'dedupe'], problem);
   if (!reader) return undefined;
 
-  const route: Route = { ...reader, kind: 'route', match, retry, dedupe, destinations };
+  const route: Route = { ...reader, kind: 'route', match, retry, dedupe, isolate, buffer, mirror, destinations };
+  const { broker: from } = reader.source;
+  if (isolate && from.capabilities.sharing === 'sessions' && valueAt(yaml.value, [...path, 'buffer']) === undefined) {
+    yaml.report(
+      [...path, 'isolate'],
+      `events from "${from.name}" cannot be read twice. Add \`buffer: { maxBytes: 1GB }\` to the route.`,
+    );
+  }
   for (const destination of destinations) {
     const { name: broker, capabilities } = destination.broker;
     const doubt =

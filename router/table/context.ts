@@ -13,6 +13,8 @@ export interface TableContext {
   readonly protocols: readonly Protocol[];
   readonly brokers: ReadonlyMap<string, Broker>;
   readonly schemas: ReadonlyMap<string, EventSchema | undefined>;
+  /** A digest of each schema's file. */
+  readonly digests: ReadonlyMap<string, string>;
 }
 
 /** Finds a broker or schema by name. One that is in the file but was itself wrong gets no second error. */

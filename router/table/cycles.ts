@@ -1,31 +1,81 @@
 import type { Destination } from '../plan/destination.js';
 import type { Broker, Reader, Route } from './table.js';
+import type { YamlFile } from './yaml-file.js';
 
-export interface Hop {
+/** What one route writes, another reads. */
+interface Hop {
   readonly route: Route;
   readonly destination: Destination;
+  readonly next: Route;
 }
 
-/** Finds chains of routes in which an event could come back to a route that has already read it. */
-export function findCycles(routes: readonly Route[]): Hop[][] {
-  const cycles: Hop[][] = [];
-  const finished = new Set<Route>();
-  const trail: Hop[] = [];
-
-  function visit(route: Route): void {
-    const start = trail.findIndex((hop) => hop.route === route);
-    if (start >= 0) cycles.push(trail.slice(start));
-    if (start >= 0 || finished.has(route)) return;
-    for (const destination of route.destinations) {
-      trail.push({ route, destination });
-      routes.filter((reader) => feeds(destination, reader)).forEach(visit);
-      trail.pop();
-    }
-    finished.add(route);
+/** Reports every loop that would not end. Returns the routes, with each mirror told what would be an echo. */
+export function checkLoops(routes: readonly Route[], mesh: string, yaml: YamlFile): Route[] {
+  const hopsFrom = hopsOf(routes);
+  const reported = new Set<Route>();
+  for (const hop of [...hopsFrom.values()].flat()) {
+    const advice = adviceFor(hop);
+    const cycle = advice !== undefined && !reported.has(hop.route) && cycleThrough(hop, hopsFrom);
+    if (!cycle) continue;
+    for (const { route } of cycle) reported.add(route);
+    const message = `events would go round in a loop: ${describeCycle(cycle)}. ${advice}`;
+    yaml.report(['routes', hop.route.name, 'to', hop.destination.name, 'topic'], message);
   }
+  return routes.map((route) => (route.mirror ? withEchoes(route, hopsFrom, mesh) : route));
+}
 
-  routes.forEach(visit);
-  return cycles;
+/** Undefined if a loop may go through this hop. */
+function adviceFor({ route, destination, next }: Hop): string | undefined {
+  const broker = [destination.broker, next.source.broker].find(({ capabilities }) => capabilities.headerless);
+  if (broker) return `${broker.name} ${broker.capabilities.headerless}, so use topics that differ by direction.`;
+  return route.mirror
+    ? undefined
+    : 'Write to a topic that the loop does not read, or give each of its routes `mirror: true`.';
+}
+
+function hopsOf(routes: readonly Route[]): Map<Route, Hop[]> {
+  // Most topics are fixed text. Looking those up keeps a table of a thousand routes quick.
+  const byTopic = new Map<string, Route[]>();
+  const wild = routes.filter(({ source }) => source.patterns.some(({ isLiteral }) => !isLiteral));
+  for (const route of routes) {
+    for (const { filter } of route.source.patterns) byTopic.set(filter, [...(byTopic.get(filter) ?? []), route]);
+  }
+  const readersOf = (destination: Destination): Route[] => {
+    const { isLiteral, filter } = destination.topic.pattern;
+    const candidates = isLiteral ? new Set([...(byTopic.get(filter) ?? []), ...wild]) : routes;
+    return [...candidates].filter((reader) => feeds(destination, reader));
+  };
+  return new Map(
+    routes.map((route) => [
+      route,
+      route.destinations.flatMap((destination) => readersOf(destination).map((next) => ({ route, destination, next }))),
+    ]),
+  );
+}
+
+/** The shortest way from this hop back to its own route. */
+function cycleThrough(first: Hop, hopsFrom: ReadonlyMap<Route, readonly Hop[]>): Hop[] | undefined {
+  const reachedBy = new Map([[first.next, first]]);
+  for (const route of reachedBy.keys()) {
+    for (const hop of hopsFrom.get(route) ?? []) if (!reachedBy.has(hop.next)) reachedBy.set(hop.next, hop);
+  }
+  const cycle = [];
+  for (let hop = reachedBy.get(first.route); hop; hop = hop === first ? undefined : reachedBy.get(hop.route))
+    cycle.unshift(hop);
+  return cycle.length > 0 ? cycle : undefined;
+}
+
+function withEchoes(route: Route, hopsFrom: ReadonlyMap<Route, readonly Hop[]>, mesh: string): Route {
+  const destinations = route.destinations.map((destination) => {
+    const hops = (hopsFrom.get(route) ?? []).filter((hop) => hop.destination === destination);
+    const echoes = [...new Set([route, ...hops.map(({ next }) => next)])].map(({ name }) => `${mesh}/${name}/`);
+    return { ...destination, echoes, loops: hops.some((hop) => cycleThrough(hop, hopsFrom)) };
+  });
+  return {
+    ...route,
+    destinations,
+    fingerprint: route.fingerprint + JSON.stringify(destinations.map(({ echoes, loops }) => [echoes, loops])),
+  };
 }
 
 export function feeds({ broker, topic }: Destination, { source }: Reader): boolean {
@@ -33,11 +83,11 @@ export function feeds({ broker, topic }: Destination, { source }: Reader): boole
 }
 
 /** With another login, one address can be another account with topics of its own. */
-function sameBroker({ settings: a }: Broker, { settings: b }: Broker): boolean {
+export function sameBroker({ settings: a }: Broker, { settings: b }: Broker): boolean {
   return a === b || (a.type === b.type && a.username === b.username && a.url.some((url) => b.url.includes(url)));
 }
 
-export function describeCycle(cycle: readonly Hop[]): string {
+function describeCycle(cycle: readonly Hop[]): string {
   const hops = cycle.map(
     ({ route, destination }) => `${route.name} -> ${destination.broker.name} ${destination.topic.pattern.filter}`,
   );

@@ -226,6 +226,18 @@ describe('loops', () => {
     expect(problemsOf(routes(['e', '{all...}', 'e', 'copy/{params.all}']))).toEqual([expect.stringMatching(/loop/)]);
   });
 
+  test('are allowed only where every route is a mirror, and every broker has headers', () => {
+    const both = routes(['n', 'a', 'e', 'a'], ['e', 'a', 'n', 'a']);
+    const mirrored = both.replaceAll('{ from', '{ mirror: true, from');
+    expect(problemsOf(mirrored)).toEqual([]);
+    expect(problemsOf(both.replace('{ from', '{ mirror: true, from'))).toEqual([
+      expect.stringMatching(/routes.r1.*loop: r1 -> n a -> r0 -> e a -> r1.*mirror: true/),
+    ]);
+    const old = mirrored.replace('type: mqtt', 'type: mqtt, protocol: 3.1.1');
+    expect(problemsOf(old)).toEqual([expect.stringMatching(/e speaks MQTT 3.1.1.*topics that differ by direction/)]);
+    expect(problemsOf(old.replace('broker: e, topic: "a"', 'broker: e, topic: "down/a"'))).toEqual([]);
+  });
+
   test('are not seen where topics cannot meet', () => {
     expect(
       problemsOf(
@@ -234,6 +246,16 @@ describe('loops', () => {
     ).toEqual([]);
   });
 });
+
+test.each([
+  [{ from: { broker: 'mqtt' }, isolate: true }, /isolate: events from "mqtt" cannot be read twice. Add `buffer/],
+  [{ from: { broker: 'mqtt', sessions: 2 }, order: 'strict' }, /sessions: .*keeps no order/],
+  [{ from: { sessions: 2 } }, /sessions: this key is for mqtt brokers/],
+  [{ to: { rate: '0/s' } }, /rate: expected a rate such as 100\/s/],
+  [{ buffer: {} }, /"maxBytes" is missing/],
+])('refuses the route %j', (route, message) =>
+  expect(problemsOf(...tableWith(route))).toEqual([expect.stringMatching(message)]),
+);
 
 describe('guarantees', () => {
   const guarantee = (settings) => {

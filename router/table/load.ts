@@ -1,9 +1,10 @@
 import { dirname, resolve } from 'node:path';
 import type { BrokerSettings, Protocol } from '../protocol.js';
+import { digestOf } from '../text-file.js';
 import { compileConsumer } from './compile-consumer.js';
 import { compileRoute } from './compile-route.js';
 import { lookUp, type TableContext } from './context.js';
-import { describeCycle, findCycles, type Hop } from './cycles.js';
+import { checkLoops } from './cycles.js';
 import { loadSchema } from './load-schema.js';
 import { TableError } from './problems.js';
 import { tableSchema, type TableSettings } from './schema.js';
@@ -28,6 +29,9 @@ export function readTable(
   const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
   if (!settings) throw new TableError(yaml.problems);
 
+  const schemaFiles = Object.entries(settings.schemas).map(
+    ([name, schema]) => [name, resolve(dirname(file), schema.file)] as const,
+  );
   const context: TableContext = {
     yaml,
     protocols,
@@ -35,23 +39,16 @@ export function readTable(
     brokers: new Map(
       Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols)]),
     ),
-    schemas: new Map(
-      Object.entries(settings.schemas).map(([name, schema]) => [
-        name,
-        loadSchema(name, resolve(dirname(file), schema.file), yaml),
-      ]),
-    ),
+    // Taken first, so that a file which changes meanwhile counts as changed at the next reload.
+    digests: new Map(schemaFiles.map(([name, path]) => [name, digestOf(path)])),
+    schemas: new Map(schemaFiles.map(([name, path]) => [name, loadSchema(name, path, yaml)])),
   };
   const store = placeStore(settings.store, context);
-  const routes = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
+  const compiled = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
+  const routes = checkLoops(compiled, settings.name, yaml);
   const consumers = Object.entries(settings.consumers).flatMap(
     ([name, consumer]) => compileConsumer(name, consumer, context, supplied.includes(name)) ?? [],
   );
-  for (const cycle of findCycles(routes)) {
-    const { route, destination } = cycle.at(-1) as Hop;
-    const message = `events would go round in a loop: ${describeCycle(cycle)}. Write to a topic that the loop does not read.`;
-    yaml.report(['routes', route.name, 'to', destination.name, 'topic'], message);
-  }
   if (!store || yaml.problems.length > 0) throw new TableError(yaml.problems);
   return {
     file,
@@ -59,6 +56,8 @@ export function readTable(
     brokers: context.brokers,
     store,
     admin: settings.admin,
+    failover: settings.failover,
+    files: [file, ...schemaFiles.map(([, path]) => path), ...consumers.flatMap(({ handler }) => handler ?? [])],
     routes,
     consumers,
     deadLetters: settings.deadLetters,

@@ -88,6 +88,13 @@ export const size = scalar('size', 'a size such as 64kB, 10MiB or 1000', { type:
   return bytes >= 1 && Number.isSafeInteger(bytes) ? bytes : undefined;
 });
 
+/** In events a second. */
+export const rate = scalar('rate', 'a rate such as 100/s, 30/m or 500/h', { type: ['string', 'number'] }, (value) => {
+  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(?: ?\/ ?([smh]))?$/.exec(value) ?? [];
+  const perSecond = (1000 * Number(amount)) / (UNITS[unit] as number);
+  return perSecond > 0 && Number.isFinite(perSecond) ? perSecond : undefined;
+});
+
 export interface Address {
   readonly host: string;
   readonly port: number;

@@ -4,7 +4,7 @@ import { FORMATS, LENIENCIES } from '../formats/decode.js';
 import type { BrokerSettings, Protocol } from '../protocol.js';
 import { dedupe, handlerKeys } from './consumer-schema.js';
 import { GUARANTEES } from './guarantee.js';
-import { address, choice, count, duration, expression, name, oneOrMore, size, text } from './scalars.js';
+import { address, choice, count, duration, expression, flag, name, oneOrMore, rate, size, text } from './scalars.js';
 
 /** Maps keep the order and the keys that were written, whatever they are. */
 export type ExpressionTree = string | ExpressionTree[] | { [field: string]: ExpressionTree };
@@ -57,6 +57,7 @@ const destination = z.strictObject({
     .describe("Headers to set. Each replaces the source's headers of that name, and `optional.none()` removes them."),
   key: expression.optional().describe("Replaces the route's key for this destination."),
   format: choice(FORMATS).optional().describe("How to write the payload. The default is the source's format."),
+  rate: rate.optional().describe('The most events that it is sent, such as `100/s`, by all replicas together.'),
 });
 
 const retry = z.strictObject({
@@ -113,6 +114,18 @@ const route = z.strictObject({
     .optional()
     .describe('Drops an event whose id a destination has already been sent. A crash can still repeat a write.'),
   retry: retry.prefault({}).describe('How to wait for a destination.'),
+  isolate: flag
+    .prefault('false')
+    .describe(
+      'Gives each destination its own position, so that a dead one holds back no other. An MQTT source or a work queue needs `buffer` for it.',
+    ),
+  buffer: z
+    .strictObject({ maxBytes: size.describe('The room in the store. When it is full, the source is held back.') })
+    .optional()
+    .describe('Acks the source once an event is in the store, and forwards it from there, in order.'),
+  mirror: flag
+    .prefault('false')
+    .describe('Allows a loop of routes that all say so. No event is sent back to where it has been.'),
 });
 
 const consumer = route.pick({ from: true, schema: true, id: true, key: true, when: true, unmatched: true }).extend({
@@ -147,6 +160,9 @@ const table = z.strictObject({
     })
     .prefault({})
     .describe('The admin port.'),
+  failover: duration('3s', '10m')
+    .prefault('10s')
+    .describe("How soon a dead replica's work is taken over. For a Kafka source, 6s is the broker's own floor."),
   schemas: z
     .record(name, z.strictObject({ file: text.describe('A JSON Schema file, relative to the table.') }))
     .default({})

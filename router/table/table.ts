@@ -14,6 +14,9 @@ export interface Table {
   readonly brokers: ReadonlyMap<string, Broker>;
   readonly store: StorePlace;
   readonly admin: { readonly listen: Address };
+  readonly failover: number;
+  /** The table's own file, its schemas and its handlers. */
+  readonly files: readonly string[];
   readonly routes: readonly Route[];
   readonly consumers: readonly Consumer[];
   readonly deadLetters: TableSettings['deadLetters'];
@@ -35,11 +38,15 @@ export interface RouteSource extends Reading, Pick<RouteSettings['from'], 'start
   readonly patterns: readonly TopicPattern[];
   /** The keys that its broker's protocol adds. */
   readonly settings: unknown;
+  /** Above 1 only where replicas share a source by sessions. */
+  readonly sessions: number;
 }
 
 /** What routes and consumers have in common: all of an event's way up to its destinations. */
 export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'order'> {
   readonly name: string;
+  /** Changes with its settings, and with the files that they name. */
+  readonly fingerprint: string;
   readonly source: RouteSource;
   readonly schema: EventSchema | undefined;
   readonly id: Expression | undefined;
@@ -48,7 +55,7 @@ export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'ord
   readonly destinations: readonly Target[];
 }
 
-export interface Route extends Reader, Pick<RouteSettings, 'retry' | 'dedupe'> {
+export interface Route extends Reader, Pick<RouteSettings, 'retry' | 'dedupe' | 'isolate' | 'buffer' | 'mirror'> {
   readonly kind: 'route';
   readonly destinations: readonly Destination[];
 }
@@ -67,14 +74,16 @@ export function readersOf({ routes, consumers }: Pick<Table, 'routes' | 'consume
   return [...routes, ...consumers];
 }
 
+/** Those of its source and its destinations. */
+export function brokersOf(reader: Route | Consumer): Broker[] {
+  return [reader.source, ...(reader.kind === 'route' ? reader.destinations : [])].map(({ broker }) => broker);
+}
+
 /** The table with only these routes and consumers, and the brokers that they may use. A handler can publish to any. */
 export function narrow(table: Table, names: readonly string[]): Table {
   const routes = table.routes.filter(({ name }) => names.includes(name));
   const consumers = table.consumers.filter(({ name }) => names.includes(name));
-  const used = [
-    ...routes.flatMap(({ source, destinations }) => [source, ...destinations]),
-    ...consumers.map(({ source }) => source),
-  ].map(({ broker }) => broker);
+  const used = [...routes, ...consumers].flatMap(brokersOf);
   const all = consumers.some(({ webhook }) => !webhook);
   return {
     ...table,

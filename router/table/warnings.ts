@@ -1,6 +1,6 @@
 import { feeds } from './cycles.js';
 import { formatProblem, type Problem } from './problems.js';
-import type { Consumer, Route, Table } from './table.js';
+import { readersOf, type Consumer, type Route, type Table } from './table.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
@@ -8,6 +8,8 @@ const NO_STORE =
   'there is no `store`, so dead letters go to the folder "data" beside the table. Make sure that it is kept.';
 const ONE_LANE =
   'there is no `key`, so events that bring none are ordered by their topic and handled one at a time. Give a `key`, or `order: none`.';
+const SESSIONS =
+  'the broker deals events to sessions in turn, so events with one key do not keep their order. Say `order: none`.';
 const NO_ID = 'events from this source have no position, so without `id` no repeat can be recognised.';
 
 /** What a valid table probably does not mean. */
@@ -16,6 +18,9 @@ export function warningsOf({ routes, consumers }: Pick<Table, 'routes' | 'consum
     ...(valueAt(yaml.value, ['store']) === undefined ? [yaml.describe([], NO_STORE)] : []),
     ...routes.flatMap((route) => unreachable(route, yaml)),
     ...routes.filter(dedupesNothing).map(({ name }) => yaml.describe(['routes', name, 'dedupe'], NO_ID, 'key')),
+    ...readersOf({ routes, consumers })
+      .filter(({ source, order }) => source.sessions > 1 && order !== 'none')
+      .map(({ kind, name }) => yaml.describe([`${kind}s`, name, 'from', 'sessions'], SESSIONS, 'key')),
     ...consumers
       .filter((consumer) => hasOneLane(consumer, routes))
       .map(({ name }) => yaml.describe(['consumers', name], ONE_LANE, 'key')),

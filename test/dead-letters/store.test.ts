@@ -68,9 +68,9 @@ test('leaves an event with its source while the store is down, and lets good eve
   const store = await lab.site('nats', { link: true });
   const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), await lab.site('nats'), PARSES);
   mesh.write({ ...mesh.table, brokers: { ...mesh.table.brokers, store: store.broker } });
+  const router = await mesh.start();
   store.link.cut();
   await send(['bad', '{"n":1}']);
-  const router = await mesh.start({ ready: false });
   await arrived.count(1);
   await router.notReady(/^store: cannot connect/);
   expect(await mesh.cli(['dlq', 'list'])).toMatchObject({
@@ -86,14 +86,15 @@ test('leaves an event with its source while the store is down, and lets good eve
 test('keeps one entry for an event that is read twice, and one each for events that share an id or have none', async ({
   lab,
 }) => {
-  const near = await lab.site('nats');
-  const { mesh, send } = await lab.bridge(near, await lab.site('nats'), { route: { id: 'payload.id' }, ...PARSES });
+  const { mesh, send } = await lab.bridge(await lab.site('nats'), await lab.site('nats'), {
+    route: { id: 'payload.id' },
+    ...PARSES,
+  });
   await send(['{"id":1}', '{"id":1}', ...numbered(3)]);
   const router = await mesh.start();
   await router.settled(5);
   expect(await router.metric('events_without_id_total')).toBe(3);
-  await near.manager.consumers.delete(near.prefix, `${mesh.table.name}__r__${near.prefix}`);
-  await router.settled(10);
+  expect(await mesh.json('replay', 'r', '--since', '1h')).toMatchObject([{ deadLettered: 5 }]);
   expect((await mesh.deadLetters()).map(({ field }) => field).sort()).toEqual([
     ...Array(3).fill('payload.id'),
     'payload.n',

@@ -42,9 +42,25 @@ export class TestMesh {
     return this.dlq('list');
   }
 
-  /** The JSON lines of a `dlq` command that has to succeed. */
-  async dlq(...args) {
-    const { code, lines, stdout, stderr } = await this.cli(['dlq', ...args, '--json']);
+  dlq(...args) {
+    return this.json('dlq', ...args);
+  }
+
+  /** Changes the table on disk. */
+  edit(change) {
+    const table = structuredClone(this.table);
+    change(table);
+    this.write(table);
+  }
+
+  /** What `status` says of one route. */
+  async status(name = 'r') {
+    return (await this.json('status'))[0].routes.find((route) => route.name === name);
+  }
+
+  /** The JSON lines of a command that has to succeed. */
+  async json(...args) {
+    const { code, lines, stdout, stderr } = await this.cli([...args, '--json']);
     if (code !== 0) throw new Error(stderr + stdout);
     return lines.map((line) => JSON.parse(line));
   }
@@ -120,6 +136,24 @@ class TestRouter {
       const metric = await this.scrape();
       return metric('events_settled_total') >= count && metric('events_in_flight') === 0;
     });
+  }
+
+  /** Waits until it runs this many routes, and is ready. */
+  async runs(count) {
+    await until(`the router runs ${count} routes`, async () => (await this.metric('route_active')) === count);
+    await this.ready();
+  }
+
+  /** Sends SIGHUP, and resolves with the line that says how it went. */
+  async reload() {
+    const outcomes = () => this.logs.filter(({ msg }) => /^Reloaded|was refused/.test(msg));
+    const before = outcomes().length;
+    this.signal('SIGHUP');
+    return until('the router has reloaded', () => outcomes()[before]);
+  }
+
+  signal(name) {
+    this.process.child.kill(name);
   }
 
   stop(signal) {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 
 /** A link between a router and a broker that a test can cut. */
 export class Proxy {
@@ -7,6 +8,7 @@ export class Proxy {
   /** Sees each chunk on its way to the broker. */
   onRequest = () => {};
   #mode = 'open';
+  #delayMs = 0;
   #sockets = new Set();
   #server;
 
@@ -32,9 +34,20 @@ export class Proxy {
     this.#mode = 'deaf';
   }
 
+  /** Nothing gets through in either direction, and neither side is told, not even when the other hangs up. */
+  blackHole() {
+    this.#mode = 'black';
+  }
+
+  /** Everything arrives this much later. */
+  slow(delayMs) {
+    this.#delayMs = delayMs;
+  }
+
   heal() {
-    if (this.#mode === 'deaf') this.cut();
+    if (this.#mode === 'deaf' || this.#mode === 'black') this.cut();
     this.#mode = 'open';
+    this.#delayMs = 0;
   }
 
   async close() {
@@ -51,11 +64,22 @@ export class Proxy {
       [broker, client],
     ]) {
       this.#sockets.add(from);
-      from.on('error', () => to.destroy()).on('close', () => (this.#sockets.delete(from), to.end(), to.resume()));
+      // What is delayed keeps its order, also against what comes after the delay has ended.
+      let delayed;
+      const pass = (act) => {
+        if (this.#mode === 'black') return;
+        if (!delayed && this.#delayMs === 0) return act();
+        const own = (delayed = Promise.all([delayed, delay(this.#delayMs)]).then(() => {
+          act();
+          if (delayed === own) delayed = undefined;
+        }));
+      };
+      from.on('error', () => pass(() => to.destroy()));
+      from.on('close', () => (this.#sockets.delete(from), pass(() => (to.end(), to.resume()))));
       from.on('drain', () => to.resume());
       from.on('data', (chunk) => {
         if (from === client) this.onRequest(chunk);
-        if ((from === client || this.#mode !== 'deaf') && to.writable && !to.write(chunk)) from.pause();
+        if (from === client || this.#mode !== 'deaf') pass(() => to.writable && !to.write(chunk) && from.pause());
       });
     }
   }

@@ -30,8 +30,8 @@ const subjectOf = ({ route, parks = '_', id }: DeadLetterEntry): string => `${ro
 /** One message for each entry, on a subject of its own. A large body is cut into parts, in a second stream. */
 export class JetStreamDeadLetters implements DeadLetterStore {
   readonly #records: Records;
-  readonly #entries: Area;
-  readonly #parts: Area;
+  #entries: Area;
+  #parts: Area;
   #prepared: Promise<unknown> | undefined;
   #counted: { readonly state: string; readonly counts: Map<string, number> } | undefined;
 
@@ -41,8 +41,17 @@ export class JetStreamDeadLetters implements DeadLetterStore {
     this.#parts = parts;
   }
 
+  /** The same streams, with other limits. They take effect with the next `prepare`. */
+  limit(entries: Area, parts: Area): void {
+    [this.#entries, this.#parts, this.#prepared] = [entries, parts, undefined];
+  }
+
   async prepare(): Promise<void> {
-    await (this.#prepared ??= Promise.all([this.#entries, this.#parts].map((area) => this.#records.ensure(area))));
+    this.#prepared ??= Promise.all([this.#entries, this.#parts].map((area) => this.#records.ensure(area)));
+    await this.#prepared.catch((error: unknown) => {
+      this.#prepared = undefined;
+      throw error;
+    });
   }
 
   async add(letter: DeadLetter): Promise<boolean> {

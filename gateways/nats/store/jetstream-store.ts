@@ -1,10 +1,13 @@
 import type { HistoryRecord } from '../../../router/dead-letters/history.js';
 import type { MarkTable } from '../../../router/marks/mark-table.js';
-import type { Positions, Store } from '../../../router/store.js';
+import type { Part } from '../../../router/gateway.js';
+import type { BufferStore, PositionOwner, Positions, Store } from '../../../router/store.js';
 import { endpointsOf } from '../../../router/table/broker-schema.js';
 import type { Table } from '../../../router/table/table.js';
 import { Connection } from '../connection.js';
 import { NATS_URL } from '../settings.js';
+import { JetStreamBoard } from './board.js';
+import { JetStreamBuffer } from './buffer.js';
 import { JetStreamDeadLetters } from './dead-letters.js';
 import { connectToFolder } from './embedded.js';
 import { areaOf, bucketOf, decodeRecord, encodeRecord, type Area } from './layout.js';
@@ -25,10 +28,31 @@ export async function openStore(table: StoreSettings): Promise<Store> {
   return new JetStreamStore(connection, table, release);
 }
 
+/** Each for its entries, and for the parts of large bodies. */
+function letterAreas(
+  mesh: string,
+  { maxAge, maxBytes }: Table['deadLetters'],
+): Record<'waiting' | 'repaired', [Area, Area]> {
+  const partsAge = maxAge && maxAge + PARTS_OUTLIVE_MS;
+  return {
+    waiting: [
+      areaOf(mesh, 'dead-letters', { maxAge, maxBytes }),
+      areaOf(mesh, 'dead-letter-parts', { maxAge: partsAge, maxBytes }),
+    ],
+    repaired: [
+      areaOf(mesh, 'repaired-letters', { maxAge }),
+      areaOf(mesh, 'repaired-letter-parts', { maxAge: partsAge }),
+    ],
+  };
+}
+
+const subjectOf = ({ reader, broker, part = [] }: PositionOwner): string => [reader, broker, ...part].join('.');
+
 class JetStreamStore implements Store {
   readonly broken: Promise<Error>;
   readonly deadLetters: JetStreamDeadLetters;
   readonly repaired: JetStreamDeadLetters;
+  readonly board: JetStreamBoard;
   readonly #mesh: string;
   readonly #records: Records;
   readonly #positions: Area;
@@ -41,19 +65,11 @@ class JetStreamStore implements Store {
     release?: () => Promise<void>,
   ) {
     const records = new Records(connection, store.replicas);
-    const { maxAge, maxBytes } = deadLetters;
-    const partsAge = maxAge && maxAge + PARTS_OUTLIVE_MS;
+    const { waiting, repaired } = letterAreas(mesh, deadLetters);
     this.broken = connection.broken;
-    this.deadLetters = new JetStreamDeadLetters(
-      records,
-      areaOf(mesh, 'dead-letters', deadLetters),
-      areaOf(mesh, 'dead-letter-parts', { maxAge: partsAge, maxBytes }),
-    );
-    this.repaired = new JetStreamDeadLetters(
-      records,
-      areaOf(mesh, 'repaired-letters', { maxAge }),
-      areaOf(mesh, 'repaired-letter-parts', { maxAge: partsAge }),
-    );
+    this.deadLetters = new JetStreamDeadLetters(records, ...waiting);
+    this.repaired = new JetStreamDeadLetters(records, ...repaired);
+    this.board = new JetStreamBoard(records, mesh);
     this.#mesh = mesh;
     this.#records = records;
     this.#positions = areaOf(mesh, 'positions');
@@ -61,9 +77,14 @@ class JetStreamStore implements Store {
     this.#release = release;
   }
 
-  async prepare(): Promise<void> {
+  async prepare(limits: Table['deadLetters']): Promise<void> {
+    this.deadLetters.limit(...letterAreas(this.#mesh, limits).waiting);
     await this.deadLetters.prepare();
     await this.#records.ensure(this.#positions);
+  }
+
+  buffer(route: string, parts: readonly Part[]): BufferStore {
+    return new JetStreamBuffer(this.#records, this.#mesh, route, parts);
   }
 
   async openMarks(name: readonly string[], windowMs: number): Promise<MarkTable> {
@@ -92,13 +113,22 @@ class JetStreamStore implements Store {
       for (const { data } of page) yield decodeRecord<HistoryRecord>(data);
   }
 
-  async readPositions(reader: string, broker: string): Promise<Positions | undefined> {
-    const record = await this.#records.read(this.#positions, `${reader}.${broker}`);
+  async readPositions(owner: PositionOwner): Promise<Positions | undefined> {
+    const record = await this.#records.read(this.#positions, subjectOf(owner));
     return record && decodeRecord<Positions>(record.data);
   }
 
   async writePositions(positions: Positions): Promise<void> {
-    await this.#records.write(this.#positions, `${positions.reader}.${positions.broker}`, encodeRecord(positions));
+    await this.#records.write(this.#positions, subjectOf(positions), encodeRecord(positions));
+  }
+
+  removePositions(owner: PositionOwner): Promise<void> {
+    return this.#records.purge(this.#positions, subjectOf(owner));
+  }
+
+  async *listPositions(): AsyncGenerator<Positions> {
+    for await (const page of scan(this.#records.connection, this.#positions.stream))
+      for (const { data } of page) yield decodeRecord<Positions>(data);
   }
 
   async close(): Promise<void> {

@@ -73,12 +73,12 @@ function readPage(connection: Connection, cursor: ConsumerInfo, readBefore: numb
       if (problem === undefined) resolve(page);
       else reject(new Error(`cannot read the stream ${cursor.stream_name}: ${problem}`));
     };
-    const onMessage = ({ reply, headers, data }: Msg): void => {
+    const onMessage = ({ subject, reply, headers, data }: Msg): void => {
       if (!reply) return end(headers?.code === 404 || headers?.code === 408 ? undefined : headers?.status);
       const { sequence, delivery } = parseAckSubject(reply);
       if (delivery !== readBefore + page.length + 1) return end('a message went missing on the way');
       timer.refresh();
-      if (page.push({ sequence, data: asBuffer(data) }) === PAGE) end();
+      if (page.push({ subject, sequence, data: asBuffer(data) }) === PAGE) end();
     };
     const inbox = createInbox();
     const subscription = connection.client.subscribe(inbox, {

@@ -10,6 +10,7 @@ const NO_STREAM = 10059;
 const SILENT = 'JetStream did not answer in time';
 
 export interface StoredRecord {
+  readonly subject: string;
   readonly sequence: number;
   readonly data: Buffer;
 }
@@ -17,14 +18,14 @@ export interface StoredRecord {
 /** Reads and writes single records of the store's areas. */
 export class Records {
   readonly connection: Connection;
+  readonly replicas: number;
   readonly #requests: Requests;
-  readonly #replicas: number;
   readonly #ensuring = new Map<string, Promise<void>>();
 
   constructor(connection: Connection, replicas: number) {
     this.connection = connection;
     this.#requests = new Requests(connection);
-    this.#replicas = replicas;
+    this.replicas = replicas;
   }
 
   /** Creates the area, or brings its limits in line. */
@@ -57,11 +58,19 @@ export class Records {
     );
   }
 
+  /** To a stream that keeps every message. */
+  async append(subject: string, data: Buffer, id: string): Promise<void> {
+    const answer = await this.#requests.send(subject, data, `Nats-Msg-Id: ${id}`);
+    if (!answer || answer.error) throw new Error(answer?.error?.description ?? SILENT);
+  }
+
   /** By subject, which may have wildcards, or by sequence. An area that does not exist has no records. */
   async read({ stream, prefix }: Area, place: string | number): Promise<StoredRecord | undefined> {
     const request = typeof place === 'number' ? { seq: place } : { last_by_subj: `${prefix}.${place}` };
     const message = (await this.#api(`STREAM.MSG.GET.${stream}`, request))?.message;
-    return message && { sequence: message.seq, data: Buffer.from(message.data ?? '', 'base64') };
+    return (
+      message && { subject: message.subject, sequence: message.seq, data: Buffer.from(message.data ?? '', 'base64') }
+    );
   }
 
   /** False if it is not there. */
@@ -101,7 +110,7 @@ export class Records {
       await ensureStream(this.connection, {
         name,
         subjects: [`${prefix}.>`],
-        num_replicas: this.#replicas,
+        num_replicas: this.replicas,
         ...kind,
         ...limits,
       });

@@ -6,7 +6,7 @@ const WATCH_MS = 500;
 export interface Answer {
   readonly error?: { readonly err_code: number; readonly description: string };
   readonly seq?: number;
-  readonly message?: { readonly seq: number; readonly data?: string };
+  readonly message?: { readonly subject: string; readonly seq: number; readonly data?: string };
 }
 
 interface Pending {

@@ -1,0 +1,80 @@
+import { errorText } from '../../router/error-text.js';
+import { plural, printable } from '../../router/printable.js';
+import { keyOf } from '../../router/replicas/board.js';
+import { askReplicas } from '../../router/replicas/overview.js';
+import { IN_THE_BUFFER } from '../../router/running/feed.js';
+import { findLeftovers, type Leftover } from '../../router/running/leftovers.js';
+import { removePositions } from '../../router/running/positions.js';
+import type { ReplicaReport } from '../../router/running/report.js';
+import type { Store } from '../../router/store.js';
+import { readersOf, type Table } from '../../router/table/table.js';
+import { confirm } from '../confirm.js';
+import { withGateway } from '../gateway.js';
+import { columns, print, printJson, say, styled } from '../output.js';
+import { withStore } from '../store.js';
+import { brokerNamed, followDev, loadTable } from '../table.js';
+import type { CommonOptions } from '../usage/define.js';
+
+type Options = CommonOptions & { readonly yes?: boolean; readonly dryRun?: boolean };
+
+export default function prune(options: Options): Promise<void> {
+  const table = followDev(loadTable(options));
+  return withStore(table, async (store) => {
+    const { answers, silent, board } = await askReplicas<ReplicaReport>(store.board, 'status', 3000);
+    const present = [...answers.map(({ replica }) => replica), ...silent];
+    const replicas = [...board.all('replica').values()].filter(({ name }) => present.includes(name));
+    const leftovers = await findLeftovers(table, store, new Set(replicas.flatMap(({ routes }) => Object.keys(routes))));
+    const doomed = leftovers.filter(({ kept }) => kept === undefined);
+    if (!options.json)
+      await (leftovers.length > 0 ? print(...listing(leftovers)) : print('There is nothing to prune.'));
+
+    const removes = doomed.length > 0 && !options.dryRun && (options.yes || process.stdin.isTTY);
+    if (removes)
+      await confirm(`remove ${plural(doomed.length, 'position')}, with any events that wait only for them`, options);
+    const errors = new Map<Leftover, string>();
+    for (const leftover of removes ? doomed : [])
+      await remove(table, store, leftover).catch((error: unknown) => errors.set(leftover, errorText(error)));
+    if (errors.size > 0) process.exitCode = 1;
+
+    for (const leftover of options.json ? leftovers : []) {
+      const { reader: route, broker, names, why, kept } = leftover;
+      const removed = Boolean(removes) && kept === undefined && !errors.has(leftover);
+      await printJson({ route, broker, names, why, kept, removed, error: errors.get(leftover) });
+    }
+    for (const [{ names }, error] of errors) say(`meshyard: cannot remove ${names.join(', ')}: ${error}`);
+    if (options.json || doomed.length === 0) return;
+    await print(
+      removes
+        ? `Removed ${plural(doomed.length - errors.size, 'position')}.`
+        : 'Nothing was removed. Add --yes to go ahead.',
+    );
+  });
+}
+
+function listing(leftovers: readonly Leftover[]): string[] {
+  const [heading = '', ...rows] = columns([
+    ['ROUTE', 'BROKER', 'NAME', 'WHY'],
+    ...leftovers.map(({ reader, broker, names, why, kept }) =>
+      [
+        reader,
+        broker === IN_THE_BUFFER ? '(buffer)' : broker,
+        names.join(', '),
+        kept ? `${why}, but it is kept: ${kept}` : why,
+      ].map(printable),
+    ),
+  ]);
+  return [styled('bold', heading), ...rows];
+}
+
+/** A route that is gone takes its empty buffer and its notes with it, so that a new one of that name starts afresh. */
+async function remove(table: Table, store: Store, leftover: Leftover): Promise<void> {
+  const { reader, broker } = leftover;
+  const buffer = store.buffer(reader, []);
+  if (broker === IN_THE_BUFFER) await removePositions(store, buffer, leftover);
+  else await withGateway(brokerNamed(table, broker), (gateway) => removePositions(store, gateway, leftover));
+  if (readersOf(table).some(({ name }) => name === reader)) return;
+  for await (const positions of store.listPositions()) if (positions.reader === reader) return;
+  if ((await buffer.size()).events > 0) return;
+  await buffer.remove();
+  for (const kind of ['pause', 'layout'] as const) await store.board.write(keyOf(kind, reader), undefined);
+}

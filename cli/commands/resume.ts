@@ -1,0 +1,6 @@
+import { setPaused } from '../pausing.js';
+import type { CommonOptions } from '../usage/define.js';
+
+export default function resume(options: CommonOptions, name: string): Promise<void> {
+  return setPaused(options, name, false);
+}

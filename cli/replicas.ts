@@ -1,0 +1,53 @@
+import { errorText } from '../router/error-text.js';
+import { Board } from '../router/replicas/board.js';
+import { askReplicas, type Answers, type Question } from '../router/replicas/overview.js';
+import { formatAddress, parseAddress } from '../router/table/scalars.js';
+import type { Table } from '../router/table/table.js';
+import { say } from './output.js';
+import { withStore } from './store.js';
+import { UsageError } from './usage-error.js';
+
+/** A reload gives each changed route five seconds to finish what it has in flight. */
+const TIMEOUT_MS: Record<Question, number> = { status: 3000, reload: 30_000 };
+
+export interface AskOptions {
+  /** One replica's admin port, to ask in place of the store. */
+  readonly admin?: string;
+}
+
+type Ask = <Answer>(question: Question) => Promise<Answers<Answer>>;
+
+/** Reaches every replica through the store. While that is down, the one at the table's admin port can still be asked. */
+export async function withReplicas<T>(table: Table, { admin }: AskOptions, use: (ask: Ask) => Promise<T>): Promise<T> {
+  if (admin !== undefined && !parseAddress(admin))
+    throw new UsageError('--admin takes a host and port, such as 127.0.0.1:9464');
+  if (admin !== undefined) return use((question) => askAdminPort(admin, table, question));
+  let reached = false;
+  try {
+    return await withStore(table, ({ board }) => {
+      reached = true;
+      return use((question) => askReplicas(board, question, TIMEOUT_MS[question]));
+    });
+  } catch (error) {
+    const { host, port } = table.admin.listen;
+    const address = formatAddress({ host: ['0.0.0.0', '::'].includes(host) ? 'localhost' : host, port });
+    if (reached || port === 0 || !(await askAdminPort(address, table, 'status').catch(() => undefined))) throw error;
+    say(`warning: ${errorText(error)}. So only the replica at ${address} is asked.`);
+    return use((question) => askAdminPort(address, table, question));
+  }
+}
+
+async function askAdminPort<Answer>(address: string, table: Table, question: Question): Promise<Answers<Answer>> {
+  const request = async (path: Question): Promise<{ mesh?: unknown }> => {
+    const options = { method: path === 'reload' ? 'POST' : 'GET', signal: AbortSignal.timeout(TIMEOUT_MS[path]) };
+    try {
+      return (await (await fetch(`http://${address}/${path}`, options)).json()) as object;
+    } catch (cause) {
+      throw new Error(`no router answers at ${address}: ${errorText((cause as Error).cause ?? cause)}`, { cause });
+    }
+  };
+  const status = await request('status');
+  if (status.mesh !== table.name) throw new Error(`what answers at ${address} is no replica of "${table.name}"`);
+  const answer = question === 'status' ? status : await request(question);
+  return { board: new Board(), answers: [answer as Answer], silent: [] };
+}

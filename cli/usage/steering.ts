@@ -1,0 +1,69 @@
+import { Option, type Command } from 'commander';
+import { does, jsonOption } from './define.js';
+
+const NAME = 'a route or consumer';
+
+const adminOption = (): Option =>
+  new Option('--admin <host:port>', 'ask only the replica with this admin port, and not all through the store');
+
+export function addSteeringCommands(program: Command): void {
+  does(
+    program
+      .command('status')
+      .description("show each route's state, rate, lag and holder, and what it waits for")
+      .option('-w, --watch', 'keep it live')
+      .addOption(adminOption())
+      .addOption(jsonOption()),
+    () => import('../commands/status.js'),
+    ['meshyard status --watch', `meshyard status --json | jq '.routes[] | select(.state != "running")'`],
+  );
+  does(
+    program
+      .command('pause')
+      .description('stop a route on every replica, also across restarts')
+      .argument('<name>', NAME)
+      .addOption(jsonOption()),
+    () => import('../commands/pause.js'),
+    ['meshyard pause orders'],
+  );
+  does(
+    program.command('resume').description('let a paused route go on').argument('<name>', NAME).addOption(jsonOption()),
+    () => import('../commands/resume.js'),
+    ['meshyard resume orders'],
+  );
+  does(
+    program
+      .command('reload')
+      .description('have every replica read its table again, and restart only what has changed')
+      .addOption(adminOption())
+      .addOption(jsonOption()),
+    () => import('../commands/reload.js'),
+    ['meshyard reload', 'meshyard reload --admin 127.0.0.1:9464'],
+  );
+  does(
+    program
+      .command('replay')
+      .description("run a JetStream or Kafka source's past through today's route, without moving its live position")
+      .argument('<name>', NAME)
+      .requiredOption('--since <time>', 'from then on: 2h, 2026-01-15 or 2026-01-15T09:30:00Z')
+      .option('--until <time>', 'up to then (default: now)')
+      .option('--destination <name>', 'only to this destination')
+      .option('-y, --yes', 'do not ask first on a terminal')
+      .addOption(jsonOption()),
+    () => import('../commands/replay.js'),
+    [
+      'meshyard replay orders --since 2h',
+      'meshyard replay orders --since 2026-01-15 --until 2026-01-16 --destination analytics',
+    ],
+  );
+  does(
+    program
+      .command('prune')
+      .description('list, and then remove, the durables, groups and sessions of routes that are gone')
+      .option('--dry-run', 'only list them')
+      .option('-y, --yes', 'do not ask first (without a terminal and without this, it only lists)')
+      .addOption(jsonOption()),
+    () => import('../commands/prune.js'),
+    ['meshyard prune', 'meshyard prune --yes'],
+  );
+}

@@ -1,0 +1,112 @@
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { AckPolicy, createInbox, nanos, type Msg } from 'nats';
+import { errorCode } from '../../../router/error-text.js';
+import { asBuffer } from '../../../router/event.js';
+import type { Session } from '../../../router/gateway.js';
+import type { BoardStore, Note } from '../../../router/store.js';
+import { deferred } from '../../../router/waiting.js';
+import { parseAckSubject } from '../ack-subject.js';
+import { plainly } from '../connection.js';
+import { bucketOf, decodeRecord, encodeRecord, storePrefix, type Area } from './layout.js';
+import { scan } from './reading.js';
+import type { Records } from './records.js';
+
+const NO_RESPONDERS = '503';
+
+/** A key-value bucket that is watched through a consumer. Questions are plain requests, and nothing stores them. */
+export class JetStreamBoard implements BoardStore {
+  readonly #records: Records;
+  readonly #area: Area;
+  readonly #askPrefix: string;
+
+  constructor(records: Records, mesh: string) {
+    this.#records = records;
+    this.#area = bucketOf([mesh, 'board'], 0);
+    this.#askPrefix = `${storePrefix(mesh)}.ask.`;
+  }
+
+  async read(): Promise<Note[]> {
+    const notes = [];
+    for await (const page of scan(this.#records.connection, this.#area.stream))
+      for (const { subject, sequence, data } of page) notes.push(this.#noteOf(subject, sequence, data));
+    return notes;
+  }
+
+  async watch(onNote: (note: Note) => void): Promise<Session> {
+    const { connection } = this.#records;
+    await this.prepare();
+    const broken = deferred<Error>();
+    let deliveries = 0;
+    const onMessage = ({ subject, reply, data }: Msg): void => {
+      const { sequence, delivery } = parseAckSubject(reply ?? '');
+      if (delivery !== ++deliveries) throw new Error('a change went missing on the way');
+      onNote(this.#noteOf(subject, sequence, asBuffer(data)));
+    };
+    const inbox = createInbox();
+    const subscription = connection.client.subscribe(inbox, {
+      callback(error, message) {
+        try {
+          if (error) throw error;
+          onMessage(message);
+        } catch (cause) {
+          end(cause as Error);
+        }
+      },
+    });
+    const end = (cause: Error): void => {
+      broken.resolve(cause);
+      unwatch();
+      subscription.unsubscribe();
+    };
+    const unwatch = connection.watch({ closed: end });
+    const watcher = {
+      deliver_subject: inbox,
+      ack_policy: AckPolicy.None,
+      inactive_threshold: nanos(5000),
+      mem_storage: true,
+      num_replicas: 1,
+    };
+    await plainly(connection.manager.consumers.add(this.#area.stream, watcher)).catch((error: Error) => {
+      end(error);
+      throw error;
+    });
+    return { broken: broken.promise, close: () => Promise.resolve(end(new Error('closed'))) };
+  }
+
+  prepare(): Promise<void> {
+    return this.#records.ensure(this.#area);
+  }
+
+  write(key: string, value: object | undefined, expected?: number): Promise<number | undefined> {
+    return this.#records.write(this.#area, key, value ? encodeRecord(value) : '', expected);
+  }
+
+  async erase(revision: number): Promise<void> {
+    await this.#records.delete(this.#area, revision);
+  }
+
+  /** Answers are compressed, so that the status of thousands of routes fits into one message. */
+  answer(replica: string, answer: (question: string) => Promise<object>): void {
+    const { connection } = this.#records;
+    const respond = async (message: Msg): Promise<void> => {
+      const body = gzipSync(encodeRecord(await answer(message.string())));
+      if (message.reply && body.length <= connection.maxPayload) connection.send(message.reply, body);
+    };
+    connection.client.subscribe(this.#askPrefix + replica, {
+      callback: (error, message) => (error ? undefined : void respond(message)),
+    });
+  }
+
+  async ask(replica: string, question: string, timeout: number): Promise<object | 'absent' | 'silent'> {
+    const asked = this.#records.connection.client.request(this.#askPrefix + replica, question, { timeout });
+    return asked.then(
+      ({ data }) => decodeRecord<object>(gunzipSync(data)),
+      (error: unknown) => (errorCode(error) === NO_RESPONDERS ? 'absent' : 'silent'),
+    );
+  }
+
+  #noteOf(subject: string, revision: number, data: Buffer): Note {
+    const key = subject.slice(this.#area.prefix.length + 1);
+    return { key, revision, value: data.length > 0 ? decodeRecord<object>(data) : undefined };
+  }
+}

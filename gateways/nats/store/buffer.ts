@@ -1,0 +1,103 @@
+import { DiscardPolicy, StorageType, nanos } from 'nats';
+import type { Part, ReadRequest, Receiver, Source } from '../../../router/gateway.js';
+import { storedName } from '../../../router/names.js';
+import type { BufferStore } from '../../../router/store.js';
+import { TopicPattern } from '../../../router/topics/pattern.js';
+import { sleep } from '../../../router/waiting.js';
+import { nextOf } from '../audit.js';
+import { orMissing, plainly } from '../connection.js';
+import { removeDurable } from '../durable.js';
+import type { NatsFrom } from '../settings.js';
+import { durablesFor, openStreamSource, totalLag } from '../stream-source.js';
+import { ensureStream } from '../streams.js';
+import { NATS_TOPICS } from '../wire.js';
+import { storePrefix } from './layout.js';
+import type { Records } from './records.js';
+
+const TRIM_MS = 100;
+/** Trimming goes on for this long after the last ack, so that the server has seen it. */
+const TRIM_ON_MS = 1000;
+const HEADER_BYTES = 256;
+const DUPLICATE_WINDOW_MS = 120_000;
+
+/**
+ * A stream that we trim ourselves. A work queue would allow only one position, and an interest stream would drop
+ * everything if a durable were deleted.
+ */
+export class JetStreamBuffer implements BufferStore {
+  readonly #records: Records;
+  readonly #stream: string;
+  readonly #subject: string;
+  readonly #durables: readonly string[];
+
+  constructor(records: Records, mesh: string, route: string, parts: readonly Part[]) {
+    this.#records = records;
+    this.#stream = storedName(mesh, route, 'buffer');
+    this.#subject = `${storePrefix(mesh)}.buffer.${route}`;
+    this.#durables = parts.map((part) => storedName(mesh, route, this.#stream, ...part));
+  }
+
+  get maxRecord(): number {
+    return this.#records.connection.maxPayload - HEADER_BYTES;
+  }
+
+  create(): Promise<void> {
+    return ensureStream(this.#records.connection, {
+      name: this.#stream,
+      subjects: [this.#subject],
+      num_replicas: this.#records.replicas,
+      storage: StorageType.File,
+      discard: DiscardPolicy.New,
+      duplicate_window: nanos(DUPLICATE_WINDOW_MS),
+    });
+  }
+
+  append(record: Buffer, id: string): Promise<void> {
+    return this.#records.append(this.#subject, record, id);
+  }
+
+  async size(): Promise<{ events: number; bytes: number }> {
+    const info = await orMissing(this.#records.connection.manager.streams.info(this.#stream));
+    return { events: info?.state.messages ?? 0, bytes: info?.state.bytes ?? 0 };
+  }
+
+  /** A position that does not exist yet has passed nothing. */
+  async trim(): Promise<void> {
+    const { consumers, streams } = this.#records.connection.manager;
+    const infos = await Promise.all(this.#durables.map((name) => orMissing(consumers.info(this.#stream, name))));
+    const seq = Math.min(...infos.map((info) => (info ? nextOf(info) : 1)));
+    if (seq > 1 && seq < Infinity) await plainly(streams.purge(this.#stream, { seq }));
+  }
+
+  async remove(): Promise<void> {
+    await orMissing(this.#records.connection.manager.streams.delete(this.#stream));
+  }
+
+  async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
+    await this.create();
+    const source = await openStreamSource(this.#records.connection, this.#own(request), undefined, receiver);
+    const over = new AbortController();
+    void source.broken.then(() => over.abort());
+    const keepTrimming = async (): Promise<void> => {
+      for (let until = 0, acks = -1; !over.signal.aborted; await sleep(TRIM_MS, over.signal)) {
+        if (acks !== source.acks()) [acks, until] = [source.acks(), performance.now() + TRIM_ON_MS];
+        if (performance.now() < until) await this.trim().catch(() => (acks = -1));
+      }
+    };
+    void keepTrimming();
+    return source;
+  }
+
+  async lag(request: ReadRequest): Promise<number | undefined> {
+    return totalLag(await durablesFor(this.#records.connection, this.#own(request)));
+  }
+
+  removePosition(name: string): Promise<void> {
+    return removeDurable(this.#records.connection, name);
+  }
+
+  #own(request: ReadRequest): ReadRequest<NatsFrom> {
+    const patterns = [TopicPattern.ofFilter(this.#subject, NATS_TOPICS)];
+    return { ...request, patterns, settings: { stream: this.#stream } };
+  }
+}

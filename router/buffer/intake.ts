@@ -1,0 +1,58 @@
+// The first half of a route with a buffer: every event goes into the store as it is, and is planned when it comes out.
+import { hash, randomUUID } from 'node:crypto';
+import type { OnDoneAt } from '../delivery/open-outlets.js';
+import { Outbox } from '../delivery/outbox.js';
+import type { Outlet } from '../delivery/outlet.js';
+import type { Surroundings } from '../delivery/surroundings.js';
+import { NO_HEADERS, type IncomingEvent } from '../event.js';
+import { withFields } from '../log.js';
+import type { Target } from '../plan/destination.js';
+import { findKey, laneOf, type Plan } from '../plan/plan.js';
+import { Scope } from '../plan/scope.js';
+import type { BufferStore } from '../store.js';
+import type { Route } from '../table/table.js';
+import { encodeBuffered } from './record.js';
+import { BufferWriter } from './writer.js';
+
+/** No destination can have this name. */
+export const BUFFER: Target = { name: '(buffer)', hop: '', when: undefined };
+
+/** Room comes free all the time while the far side works, so it is looked for often. */
+const RETRY = { backoff: 50, maxBackoff: 500, grace: 0 };
+
+export function planIntake(route: Route, event: IncomingEvent): Plan {
+  const earlierId = event.position === undefined ? randomUUID() : undefined;
+  const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
+  const scope = pattern && new Scope(event, pattern, route.source);
+  if (scope && route.key && route.order !== 'none') findKey(route.key, scope);
+  const copy = {
+    topic: '',
+    payload: encodeBuffered(event, earlierId),
+    key: null,
+    headers: NO_HEADERS,
+    dedupeId: earlierId ?? hash('sha256', `${route.source.broker.name} ${event.position}`, 'base64url'),
+  };
+  return {
+    id: scope?.id ?? '',
+    lane: scope ? laneOf(scope) : '',
+    copies: scope ? [{ destination: BUFFER, event: copy }] : [],
+    failures: [],
+    missingFields: 0,
+    lacksId: false,
+  };
+}
+
+export function openIntake(around: Surroundings, route: Route, buffer: () => BufferStore, onDone: OnDoneAt): Outlet {
+  return new Outbox({
+    name: BUFFER.name,
+    title: 'buffer',
+    counts: around.countsOf(route.name).destination(BUFFER.name),
+    order: route.order,
+    retry: RETRY,
+    fixedTopic: true,
+    link: around.store,
+    log: withFields(around.log, { route: route.name, destination: BUFFER.name }),
+    onDone: onDone.bind(undefined, BUFFER.name),
+    openWriter: ({ onResult }) => new BufferWriter(buffer, route.buffer?.maxBytes ?? 0, onResult),
+  });
+}

@@ -1,0 +1,223 @@
+import { deadLetterOf, type Failure } from '../dead-letters/dead-letter.js';
+import { DeadLetterQueue } from '../dead-letters/queue.js';
+import { Delivery, Ticket } from '../delivery/delivery.js';
+import type { OnDoneAt } from '../delivery/open-outlets.js';
+import type { Outlet, Result } from '../delivery/outlet.js';
+import { Supervisor } from '../delivery/supervisor.js';
+import type { Surroundings } from '../delivery/surroundings.js';
+import { EventFault } from '../event-fault.js';
+import type { Outcome } from '../event.js';
+import { Contested, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
+import { LIMITS } from '../limits.js';
+import { withFields, type Log } from '../log.js';
+import type { Books } from '../metrics/counts.js';
+import type { Plan } from '../plan/plan.js';
+import type { Consumer, Route } from '../table/table.js';
+import { atMost, sleep } from '../waiting.js';
+import type { Feed } from './feed.js';
+import { PositionRecord } from './positions.js';
+
+/** How long a stop waits for writes in flight before it hands their events back. */
+const FINISH_MS = 5000;
+const LAST_RECORD_MS = 1000;
+
+export interface FlowOptions {
+  readonly around: Surroundings;
+  readonly reader: Route | Consumer;
+  readonly feed: Feed;
+  readonly books: Books;
+  /** Undefined for an event that is none of this flow's business. */
+  plan(receipt: Receipt): Plan | undefined;
+  openOutlets(onDone: OnDoneAt): Outlet[];
+  /** Whether it is certain that no other replica has been given this position. */
+  isSure?(): boolean;
+}
+
+export interface Problem {
+  readonly side: 'source' | 'outlet';
+  readonly text: string;
+}
+
+/** Moves events from one position to its outlets. The source hears nothing of an event until every copy is safe. */
+export class Flow implements Receiver {
+  readonly outlets: readonly Outlet[];
+  readonly source: Supervisor<Source>;
+  holdsSource = false;
+  readonly #options: FlowOptions;
+  readonly #log: Log;
+  readonly #outletOf: ReadonlyMap<string, Outlet>;
+  readonly #deadLetters: DeadLetterQueue;
+  readonly #record: PositionRecord;
+  #sequence = 0;
+  #inFlight = 0;
+  #bytesInFlight = 0;
+  #state: 'running' | 'finishing' | 'stopped' = 'running';
+  #stopped: Promise<void> | undefined;
+  /** The link's session, if the source was taken from us while that stayed up. */
+  #contestedOn: Session | undefined;
+
+  constructor(options: FlowOptions) {
+    const { around, reader, feed } = options;
+    this.#options = options;
+    this.#log = withFields(around.log, { route: reader.name });
+    this.#deadLetters = new DeadLetterQueue(around.store, this.#log);
+    this.#record = new PositionRecord(feed.owner, around.store, this.#log);
+    this.outlets = options.openOutlets((outlet, delivery, result) => this.#onDone(outlet, delivery, result));
+    this.#outletOf = new Map(this.outlets.map((outlet) => [outlet.name, outlet]));
+    // Events of an earlier session stay in flight: its broker may have lost them, so ours could be the only copies.
+    this.source = new Supervisor({
+      what: 'Source',
+      log: this.#log,
+      needs: feed.link,
+      open: () => this.#open(),
+      onUp: (source) => {
+        if (!this.holdsSource) source.resume();
+        void this.#record.follow(source);
+      },
+    });
+  }
+
+  /** Why events cannot move, each with where. */
+  problems(): Problem[] {
+    const { around, feed } = this.#options;
+    const found = (side: Problem['side'], title: string, cause: string | undefined): Problem[] =>
+      cause === undefined ? [] : [{ side, text: `${title}: ${cause}` }];
+    return [
+      ...found('source', feed.title, this.source.problem),
+      ...this.outlets.flatMap(({ title, problem }) => found('outlet', title, problem)),
+      ...found('outlet', 'dead letters', around.store.isUp ? this.#deadLetters.problem : undefined),
+    ];
+  }
+
+  /** For a source that comes to an end: whether every event of it is settled. */
+  async isDrained(): Promise<boolean> {
+    return (await this.source.current?.lag().catch(() => undefined)) === 0 && this.#inFlight === 0;
+  }
+
+  receive(receipts: Receipt[]): void {
+    if (this.#state === 'stopped') return;
+    const now = performance.now();
+    for (const receipt of receipts) this.#take(receipt, now);
+    for (const outlet of this.outlets) outlet.flush();
+    if (this.#fullness() >= 1) {
+      this.holdsSource = true;
+      this.source.current?.pause();
+    }
+  }
+
+  lost(count: number, why: string): void {
+    this.#options.around.countsOf(this.#options.reader.name).lost += count;
+    if (count > 0) this.#log.error('Events were gone before they could be read', { count, error: why });
+    else this.#log.warn('Events may be gone, and there is no telling how many', { error: why });
+  }
+
+  /** Finishes what can be finished soon, and leaves the rest with the source. Safe to repeat. */
+  stop(): Promise<void> {
+    return (this.#stopped ??= this.#stop());
+  }
+
+  async #stop(): Promise<void> {
+    const { books } = this.#options;
+    this.#state = 'finishing';
+    this.source.retire();
+    this.source.current?.pause();
+    for (const outlet of this.outlets) outlet.finish?.();
+    const deadline = performance.now() + FINISH_MS;
+    const busy = (): boolean => this.#deadLetters.isWriting || this.outlets.some((outlet) => outlet.isWriting);
+    while (busy() && performance.now() < deadline) await sleep(10);
+
+    this.#state = 'stopped';
+    books.handedBack += this.#inFlight;
+    books.inFlight -= this.#inFlight;
+    this.#deadLetters.close();
+    const source = this.source.current;
+    await Promise.all([this.source.stop(), ...this.outlets.map((outlet) => outlet.close())]);
+    if (source) await atMost(LAST_RECORD_MS, this.#record.save(source));
+  }
+
+  /** A holder that is cut off from the store learns only from its source that it has been replaced. */
+  async #open(): Promise<Source> {
+    const { feed } = this.#options;
+    const session = feed.link.current;
+    if (this.#contestedOn === session && this.#options.isSure?.() === false)
+      throw new Error('another replica seems to have taken over, and the store cannot be asked');
+    const checkpoint = await this.#record.recall();
+    const source = await feed.readable().read({ ...feed.request(), checkpoint }, this);
+    void source.broken.then((cause) => (this.#contestedOn = cause instanceof Contested ? session : undefined));
+    return source;
+  }
+
+  #take(receipt: Receipt, now: number): void {
+    const { books, reader } = this.#options;
+    const plan = this.#options.plan(receipt);
+    if (!plan) return receipt.settle('filtered');
+    const ticket = new Ticket(receipt, plan, now);
+    const sequence = ++this.#sequence;
+    books.received++;
+    books.inFlight++;
+    books.missingFields += plan.missingFields;
+    if (plan.lacksId) books.withoutId++;
+    this.#inFlight++;
+    this.#bytesInFlight += ticket.weight;
+
+    // With no order to keep, runs of events take turns, which spreads keyless ones over a topic's partitions.
+    const lane = reader.order === 'none' ? String(Math.floor(sequence / 256)) : plan.lane;
+    for (const { destination, event } of plan.copies)
+      this.#outletOf.get(destination.name)?.add(new Delivery(event, ticket, lane, sequence));
+    for (const { destination, fault } of plan.failures)
+      void this.#deadLetter(ticket, { destination: destination?.name, fault, attempts: 1 });
+    if (ticket.isDone) this.#settle(ticket);
+  }
+
+  #onDone(outlet: string, delivery: Delivery, result: Result): Promise<void> | void {
+    if (!(result instanceof EventFault)) return this.#finishOne(delivery.ticket, result);
+    const { reader } = this.#options;
+    return this.#deadLetter(delivery.ticket, {
+      // What a buffer refuses has failed for the whole route.
+      destination: reader.destinations.find(({ name }) => name === outlet)?.name,
+      fault: result,
+      attempts: delivery.attempts,
+      lane: reader.kind === 'consumer' && reader.onFailure === 'park' ? delivery.lane : undefined,
+    });
+  }
+
+  async #deadLetter(ticket: Ticket, failure: Failure): Promise<void> {
+    const { around, reader } = this.#options;
+    const { destination, fault } = failure;
+    const letter = deadLetterOf(around.table.name, reader, ticket, failure);
+    await this.#deadLetters.add(letter);
+    const counts = around.countsOf(reader.name);
+    (destination === undefined ? counts : counts.destination(destination)).deadLetters[fault.reason]++;
+    this.#log.warn('Dead letter', {
+      destination,
+      reason: fault.reason,
+      error: letter.entry.error,
+      id: letter.entry.id,
+    });
+    this.#finishOne(ticket, 'dead_lettered');
+  }
+
+  #finishOne(ticket: Ticket, outcome: Outcome): void {
+    if (this.#state === 'stopped') return;
+    ticket.finishOne(outcome);
+    if (ticket.isDone) this.#settle(ticket);
+  }
+
+  /** Every outcome frees its slot here, and nowhere else. */
+  #settle(ticket: Ticket): void {
+    const { books } = this.#options;
+    books.settled[ticket.outcome]++;
+    books.inFlight--;
+    this.#inFlight--;
+    this.#bytesInFlight -= ticket.weight;
+    ticket.receipt.settle(ticket.outcome);
+    if (this.holdsSource && this.#state === 'running' && this.#fullness() <= 0.75) {
+      this.holdsSource = false;
+      this.source.current?.resume();
+    }
+  }
+
+  #fullness(): number {
+    return Math.max(this.#inFlight / LIMITS.inFlightEvents, this.#bytesInFlight / LIMITS.inFlightBytes);
+  }
+}

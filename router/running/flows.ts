@@ -1,0 +1,35 @@
+// The two kinds of flow: to a reader's destinations, and into its buffer.
+import { openIntake, planIntake } from '../buffer/intake.js';
+import { openOutlets, type OutletOptions } from '../delivery/open-outlets.js';
+import { Books } from '../metrics/counts.js';
+import { planEvent } from '../plan/plan.js';
+import type { BufferStore } from '../store.js';
+import type { Route } from '../table/table.js';
+import { Flow, type FlowOptions } from './flow.js';
+
+export type FlowStart = Pick<FlowOptions, 'around' | 'reader' | 'feed' | 'isSure'>;
+
+export function deliveringFlow(
+  start: FlowStart & Partial<Pick<FlowOptions, 'plan'>>,
+  options: OutletOptions = {},
+): Flow {
+  const { around, reader } = start;
+  return new Flow({
+    books: around.countsOf(reader.name),
+    plan: (receipt) => planEvent(reader, receipt, options.only),
+    openOutlets: (onDone) => openOutlets(around, reader, options, onDone),
+    ...start,
+  });
+}
+
+/** An event enters its route's books when it comes out of the buffer. */
+export function intakeFlow(start: FlowStart, route: Route): Flow {
+  const { around } = start;
+  const buffer = (): BufferStore => around.store.need().buffer(route.name, []);
+  return new Flow({
+    ...start,
+    books: new Books(),
+    plan: (receipt) => planIntake(route, receipt),
+    openOutlets: (onDone) => [openIntake(around, route, buffer, onDone)],
+  });
+}

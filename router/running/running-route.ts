@@ -1,0 +1,150 @@
+import type { Outlet } from '../delivery/outlet.js';
+import type { Surroundings } from '../delivery/surroundings.js';
+import type { Part } from '../gateway.js';
+import { withFields } from '../log.js';
+import type { RouteCounts } from '../metrics/counts.js';
+import { SHARED, type Coordinator, type Stance } from '../replicas/coordinator.js';
+import type { Consumer, Route } from '../table/table.js';
+import { bufferFeed, sourceFeed, type Feed } from './feed.js';
+import type { Flow, Problem } from './flow.js';
+import { deliveringFlow, intakeFlow } from './flows.js';
+import { PLAIN, bufferParts, layoutKey, layoutOf, sourceParts } from './layout.js';
+import { Move } from './move.js';
+import { Slot, type SlotOptions } from './slot.js';
+
+export interface RouteHost {
+  readonly around: Surroundings;
+  readonly coordinator: Coordinator;
+  onChange(): void;
+}
+
+/** One route or consumer on this replica: a slot for each of its positions, whichever replica runs them. */
+export class RunningRoute {
+  readonly name: string;
+  readonly route: Route | Consumer;
+  readonly counts: RouteCounts;
+  readonly layout: string;
+  readonly slots: readonly Slot[];
+  readonly #host: RouteHost;
+  readonly #move: Slot;
+  #state: 'running' | 'replaced' | 'leaving' = 'running';
+
+  constructor(route: Route | Consumer, host: RouteHost) {
+    const { around, coordinator } = host;
+    const layout = layoutOf(route);
+    this.name = route.name;
+    this.route = route;
+    this.counts = around.countsOf(route.name);
+    this.layout = layoutKey(layout);
+    this.#host = host;
+
+    const { sharing } = route.source.broker.capabilities;
+    const unordered = route.order === 'none';
+    const shared = sharing === 'partitions' || (sharing === 'events' && unordered);
+    const forwarding = bufferParts(layout);
+    this.slots = [
+      ...sourceParts(layout).map((part) =>
+        this.#flowSlot(layout.buffered ? 'intake' : 'direct', part, sourceFeed(around, route, part), shared),
+      ),
+      ...forwarding.map((part) =>
+        this.#flowSlot('forward', part, bufferFeed(around, route, part, forwarding), unordered),
+      ),
+    ];
+    const feed = sourceFeed(around, route, []);
+    this.#move = this.#slot({
+      unit: `${route.name}.~move`,
+      role: 'move',
+      feed,
+      start: () => new Move(around, route, coordinator),
+    });
+  }
+
+  get isPaused(): boolean {
+    return this.#host.coordinator.board.get('pause', this.name) !== undefined;
+  }
+
+  /** Those that run here now. */
+  get flows(): Flow[] {
+    return [...this.slots, this.#move].flatMap(({ flow }) => flow ?? []);
+  }
+
+  get outlets(): Outlet[] {
+    return this.flows.flatMap(({ outlets }) => outlets);
+  }
+
+  /** Whether the positions on record are those of this table. */
+  get isInPlace(): boolean {
+    return this.#recordedLayout === this.layout;
+  }
+
+  stances(): Stance[] {
+    const { failover } = this.#host.around.table;
+    const stays = this.#state !== 'leaving';
+    const { isInPlace } = this;
+    return [
+      ...this.slots.map((slot) => slot.stance(stays && isInPlace, failover)),
+      this.#move.stance(stays && !isInPlace && !this.#othersHaveOldLayout, failover),
+    ];
+  }
+
+  /** Starts and stops flows, as the board says. A paused route goes on filling its buffer. */
+  steer(): void {
+    if (this.#state !== 'running') return;
+    const { isInPlace, isPaused } = this;
+    for (const slot of this.slots) slot.steer(isInPlace && (!isPaused || slot.role === 'intake'));
+    this.#move.steer(!isInPlace && !isPaused && this.slots.every(({ job }) => !job));
+  }
+
+  /** `excused` are those that do not count against readiness, since the buffer takes the events meanwhile. */
+  problems(): (Problem & { readonly excused: boolean })[] {
+    const { isInPlace, isPaused } = this;
+    const slots = isInPlace ? this.slots : this.#othersHaveOldLayout ? [] : [this.#move];
+    const all = slots
+      .filter(({ role }) => !isPaused || role === 'intake')
+      .flatMap((slot) =>
+        slot
+          .problems()
+          .map((problem) => ({ ...problem, excused: slot.role === 'forward' && problem.side === 'outlet' })),
+      );
+    return [...new Map(all.map((problem) => [problem.text, problem])).values()];
+  }
+
+  /** For a route that a new table replaces, its leases are kept for its successor. */
+  async stop(state: 'replaced' | 'leaving'): Promise<void> {
+    this.#state = state;
+    await Promise.all([...this.slots, this.#move].map((slot) => slot.stop()));
+  }
+
+  get #recordedLayout(): string {
+    return layoutKey(this.#host.coordinator.board.get('layout', this.name) ?? PLAIN);
+  }
+
+  /** Such as during a rolling deployment. They carry on, and this replica stands by. */
+  get #othersHaveOldLayout(): boolean {
+    const recorded = this.#recordedLayout;
+    return this.#host.coordinator.replicas.some(({ routes }) => routes[this.name] === recorded);
+  }
+
+  #flowSlot(role: 'direct' | 'intake' | 'forward', part: Part, feed: Feed, shared: boolean): Slot {
+    const { around, coordinator } = this.#host;
+    const { route } = this;
+    const unit = [route.name, ...(role === 'forward' ? ['~buffer'] : []), ...part].join('.') + (shared ? SHARED : '');
+    const flow = { around, reader: route, feed, isSure: () => shared || coordinator.isSure };
+    const writers = (): number =>
+      shared
+        ? Math.max(1, coordinator.replicas.filter(({ offers }) => offers.includes(unit)).length)
+        : role === 'direct'
+          ? route.source.sessions
+          : 1;
+    const only = route.kind === 'route' && route.isolate ? part[0] : undefined;
+    const start = (): Flow =>
+      role === 'intake' ? intakeFlow(flow, route as Route) : deliveringFlow(flow, { only, writers });
+    return this.#slot({ unit, role, feed, start });
+  }
+
+  #slot(options: Pick<SlotOptions, 'unit' | 'role' | 'feed' | 'start'>): Slot {
+    const { around, coordinator } = this.#host;
+    const log = withFields(around.log, { route: this.name });
+    return new Slot({ ...options, coordinator, log, onStopped: () => this.#host.onChange() });
+  }
+}

@@ -1,0 +1,103 @@
+import { expect } from 'vitest';
+import { firstArrivals, numbered, range, test } from '../kit/lab.js';
+
+const numbers = (events) => events.map(({ json }) => json.n);
+const buffered = (maxBytes, more) => ({ route: { buffer: { maxBytes }, ...more } });
+
+test("an edge gateway starts with its uplink down, outlasts the broker's queue limit and kill -9, and forwards in order", async ({
+  lab,
+}) => {
+  const near = await lab.site('mqtt', { server: await lab.server('mqtt', 'max_queued_messages 500') });
+  const far = await lab.site('kafka', { link: true });
+  const { mesh, send, arrived } = await lab.bridge(near, far, { ...buffered('100MB'), store: { dir: 'data' } });
+  far.link.cut();
+  const router = await mesh.start();
+  for (let sent = 0; sent < 12_000; sent += 1000) {
+    await send(numbered(1000, undefined, sent));
+    await router.reaches('buffered_total', sent + 1000);
+  }
+  expect(await mesh.status()).toMatchObject({
+    state: 'buffering',
+    buffered: 12_000,
+    waitingFor: [expect.stringMatching(/destination out/)],
+  });
+  await router.stop('SIGKILL');
+  far.link.heal();
+  const next = await mesh.start();
+  expect(numbers(await arrived.count(12_000))).toEqual(range(12_000));
+  await expect.poll(() => next.metric('buffer_bytes')).toBe(0);
+});
+
+test('a full buffer holds the source back, stays within its limit, and lets no small event pass a large one', async ({
+  lab,
+}) => {
+  const far = await lab.site('nats', { link: true });
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, buffered('200kB'));
+  const router = await mesh.start();
+  far.link.cut();
+  await send(numbered(1500, (n) => ({ pad: 'x'.repeat(n % 10 === 0 ? 9000 : 0) })));
+  await router.notReady(/buffer: the buffer is full/);
+  expect(await router.metric('buffer_bytes')).toSatisfy((bytes) => bytes > 150_000 && bytes <= 200_000);
+  far.link.heal();
+  expect(numbers(await arrived.count(1500))).toEqual(range(1500));
+  await router.ready();
+  expect([await router.metric('order_exceptions_total'), await mesh.deadLetters()]).toEqual([0, []]);
+});
+
+test('an event comes out as it went in, and one that no buffer could take is a dead letter that can be replayed', async ({
+  lab,
+}) => {
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('kafka'), await lab.site('kafka'), buffered('20kB'));
+  const bytes = Buffer.from(range(256));
+  await send([
+    { payload: bytes, key: 'k', headers: { bin: Buffer.of(0xff) } },
+    { payload: null },
+    'x'.repeat(30_000),
+    '',
+  ]);
+  await mesh.start();
+  expect(await arrived.count(3)).toMatchObject([
+    { payload: bytes, key: 'k', headers: { bin: '\xff', 'meshyard-id': expect.stringMatching(/:0:0$/) } },
+    { payload: null },
+    { text: '' },
+  ]);
+  await expect.poll(() => mesh.deadLetters()).toMatchObject([{ reason: 'too-large', destination: null }]);
+  await mesh.dlq('replay', '--all', '--yes');
+  expect((await arrived.count(4))[3].text).toHaveLength(30_000);
+});
+
+test('a paused route goes on filling its buffer, and one that loses `buffer` empties it first', async ({ lab }) => {
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('mqtt'), await lab.site('nats'));
+  const router = await mesh.start();
+  mesh.edit(({ routes }) => (routes.r.buffer = { maxBytes: '10MB' }));
+  await router.reload();
+  await router.runs(1);
+  await mesh.json('pause', 'r');
+  await send(numbered(500));
+  await router.reaches('buffered_total', 500);
+  mesh.edit(({ routes }) => delete routes.r.buffer);
+  await router.reload();
+  await send(numbered(500, undefined, 500));
+  expect(arrived).toHaveLength(0);
+  await mesh.json('resume', 'r');
+  expect(firstArrivals(await arrived.distinct(1000))).toEqual(range(1000));
+  const store = await lab.site('nats');
+  await expect
+    .poll(() => store.manager.streams.info(`${mesh.table.name}__r__buffer`).catch(String))
+    .toMatch(/not found/);
+});
+
+test('loses nothing when the number of MQTT sessions goes up and down', async ({ lab }) => {
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('mqtt'), await lab.site('nats'), {
+    route: { order: 'none' },
+  });
+  await (await mesh.start()).stop();
+  for (const [round, sessions] of [3, 1, 1].entries()) {
+    await send(numbered(300, undefined, 300 * round));
+    mesh.edit(({ routes }) => (routes.r.from.sessions = sessions));
+    const router = await mesh.start();
+    await arrived.distinct(300 * (round + 1));
+    await router.stop();
+  }
+  expect([arrived.length, await mesh.json('prune')]).toEqual([900, []]);
+});
