@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
+const OFFLINE = ['test/docs/generated.test.ts', 'test/chaos/judge.test.ts'];
+
 export default defineConfig({
   resolve: { alias: { meshyard: fileURLToPath(new URL('cli/api.ts', import.meta.url)) } },
   test: {
@@ -9,13 +11,13 @@ export default defineConfig({
     maxConcurrency: 3,
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    expect: { poll: { timeout: 90_000, interval: 50 } },
+    expect: { poll: { timeout: Number(process.env.PATIENCE_MS ?? 90_000), interval: 50 } },
     projects: [
       {
         extends: true,
         test: {
           name: 'unit',
-          include: ['{router,gateways,consumers,console,cli}/**/*.test.ts', 'test/docs/generated.test.ts'],
+          include: ['{router,gateways,consumers,console,cli}/**/*.test.ts', ...OFFLINE],
         },
       },
       {
@@ -23,7 +25,7 @@ export default defineConfig({
         test: {
           name: 'brokers',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/docs/generated.test.ts'],
+          exclude: [...OFFLINE],
           globalSetup: 'test/kit/shared-brokers.ts',
           sequence: { concurrent: true },
         },

@@ -57,6 +57,8 @@ export interface KafkaServerOptions {
   readonly dir: string;
   readonly port: number;
   readonly controllerPort: number;
+  /** For a server that is one of several. */
+  readonly clusterId?: string;
   /** Properties to add or replace. */
   readonly config?: Readonly<Record<string, string | number>>;
 }
@@ -67,6 +69,7 @@ export async function spawnKafka({
   dir,
   port,
   controllerPort,
+  clusterId = randomBytes(16).toString('base64url'),
   config,
 }: KafkaServerOptions): Promise<ServerProcess> {
   const file = join(dir, 'server.properties');
@@ -94,10 +97,9 @@ export async function spawnKafka({
       .join(''),
   );
   if (!existsSync(data)) {
-    const clusterId = `--cluster-id=${randomBytes(16).toString('base64url')}`;
     await runProgram(
       runtime.java,
-      [...runtime.args, 'kafka.tools.StorageTool', 'format', clusterId, '--config', file],
+      [...runtime.args, 'kafka.tools.StorageTool', 'format', `--cluster-id=${clusterId}`, '--config', file],
       dir,
     );
   }

@@ -66,6 +66,8 @@ export class StreamReader {
   readonly #inbox = createInbox();
   readonly #subscription: Subscription;
   readonly #unsettled = new Map<number, StreamReceipt>();
+  /** Of what the rewind brought back. The server can send those a second time, after we have acked them. */
+  readonly #settledAgain = new Set<number>();
   readonly #prefix: string;
   readonly #handOver: (receipt: StreamReceipt) => void;
   readonly #timer: NodeJS.Timeout;
@@ -112,6 +114,7 @@ export class StreamReader {
   ack(receipt: StreamReceipt): void {
     if (!this.#unsettled.delete(receipt.sequence)) return;
     this.acks++;
+    if (receipt.sequence <= this.#options.info.delivered.stream_seq) this.#settledAgain.add(receipt.sequence);
     this.#options.connection.send(receipt.reply);
   }
 
@@ -177,6 +180,7 @@ export class StreamReader {
     if (--this.#expected === 0) this.#pull();
     // The server gave up on one that we are still working on. The ack of the first copy covers both.
     if (this.#unsettled.has(receipt.sequence)) return;
+    if (this.#settledAgain.has(receipt.sequence)) return this.#options.connection.send(receipt.reply);
     this.#unsettled.set(receipt.sequence, receipt);
     if (this.#resumption) this.#resume(this.#resumption, receipt);
     else this.#handOver(receipt);

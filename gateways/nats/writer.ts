@@ -4,12 +4,14 @@ import { EventFault } from '../../router/event-fault.js';
 import { EMPTY } from '../../router/event.js';
 import type { OutgoingEvent, WriteRequest, WriteResult, Writer } from '../../router/gateway.js';
 import { quote } from '../../router/printable.js';
+import { perTurn } from '../../router/waiting.js';
 import { TIMEOUT_MS, describeNatsError, type Connection } from './connection.js';
 import { encodeHeaders } from './headers.js';
 import { noStream, streamNames } from './streams.js';
 
 const WATCH_MS = 1000;
-const MOST_LOOKUPS = 100;
+const LOOKUPS_AT_ONCE = 100;
+const NO_RESPONDERS = Symbol();
 /** The stream's limit on a message, and the server's on its headers. */
 const TOO_LARGE = new Set([10054, 10097]);
 
@@ -36,6 +38,9 @@ export class NatsWriter implements Writer {
   readonly #request: WriteRequest;
   /** By token. Tokens never repeat, so a late reply cannot confirm another write. */
   readonly #pending = new Map<number, OutgoingEvent>();
+  readonly #unanswered = perTurn(
+    (events: OutgoingEvent[]) => void this.#explain(events, 'its stream does not answer, and may have no leader'),
+  );
   readonly #inbox = `${createInbox()}.`;
   #attached: { readonly connection: Connection; readonly detach: () => void } | undefined;
   #nextToken = 0;
@@ -124,7 +129,8 @@ export class NatsWriter implements Writer {
     if (!result) return;
     this.#highestAnswered = Math.max(this.#highestAnswered, token);
     this.#answeredAt = Infinity;
-    this.#finish(token, result);
+    if (result !== NO_RESPONDERS) this.#finish(token, result);
+    else if (this.#pending.delete(token)) this.#unanswered(event);
   }
 
   #onDenied(subject: string): void {
@@ -157,24 +163,33 @@ export class NatsWriter implements Writer {
     const limit = now - this.#answeredAt >= TIMEOUT_MS ? old : Math.min(old, this.#highestAnswered);
     const overdue = [...this.#pending].filter(([token]) => token < limit);
     for (const [token] of overdue) this.#pending.delete(token);
-    if (overdue.length > 0) void this.#explain(overdue.map(([, event]) => event));
+    if (overdue.length > 0)
+      void this.#explain(
+        overdue.map(([, event]) => event),
+        'the server did not confirm a write in time',
+      );
     if (this.#pending.size > 0) return;
     clearInterval(this.#watchdog);
     this.#watchdog = undefined;
     this.#marks = [];
   }
 
-  /** With a plain subscriber on a subject that no stream stores, the server says nothing in place of "no responders". */
-  async #explain(overdue: OutgoingEvent[]): Promise<void> {
-    const topics = [...new Set(overdue.map(({ topic }) => topic))].slice(0, MOST_LOOKUPS);
-    const stored = await Promise.all(topics.map((topic) => this.#isStored(topic)));
-    for (const event of overdue) {
-      const missing = stored[topics.indexOf(event.topic)] === false;
+  /**
+   * "No responders" also comes for a stream that has lost its leader. And with a plain subscriber on a subject that no
+   * stream stores, the server says nothing at all. So only the list of streams shows that a topic is missing.
+   */
+  async #explain(events: OutgoingEvent[], otherwise: string): Promise<void> {
+    const topics = [...new Set(events.map(({ topic }) => topic))];
+    const stored = new Map<string, boolean | undefined>();
+    for (let at = 0; at < topics.length && ![...stored.values()].includes(undefined); at += LOOKUPS_AT_ONCE) {
+      const lookUp = async (topic: string): Promise<unknown> => stored.set(topic, await this.#isStored(topic));
+      await Promise.all(topics.slice(at, at + LOOKUPS_AT_ONCE).map(lookUp));
+    }
+    for (const event of events) {
+      const missing = stored.get(event.topic) === false;
       this.#request.onResult(
         event,
-        missing
-          ? { cause: noStream(event.topic), topic: 'missing' }
-          : { cause: 'the server did not confirm a write in time' },
+        missing ? { cause: noStream(event.topic), topic: 'missing' } : { cause: otherwise },
       );
     }
   }
@@ -190,11 +205,10 @@ export class NatsWriter implements Writer {
 }
 
 /** Undefined for a reply that is not the stream's, such as from a service that listens on the same subject. */
-function resultOf(message: Msg, event: OutgoingEvent): WriteResult | undefined {
+function resultOf(message: Msg, event: OutgoingEvent): WriteResult | typeof NO_RESPONDERS | undefined {
   let reply: Reply | null;
   try {
-    if (message.data.length === 0)
-      return message.headers?.code === 503 ? { cause: noStream(event.topic), topic: 'missing' } : undefined;
+    if (message.data.length === 0) return message.headers?.code === 503 ? NO_RESPONDERS : undefined;
     reply = JSON.parse(message.string()) as Reply | null;
   } catch {
     return undefined;

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
+import { deferred } from '../../router/waiting.js';
 
 /** A link between a router and a broker that a test can cut. */
 export class Proxy {
@@ -9,6 +10,7 @@ export class Proxy {
   onRequest = () => {};
   #mode = 'open';
   #delayMs = 0;
+  #healed;
   #sockets = new Set();
   #server;
 
@@ -34,9 +36,9 @@ export class Proxy {
     this.#mode = 'deaf';
   }
 
-  /** Nothing gets through in either direction, and neither side is told, not even when the other hangs up. */
+  /** Nothing gets through, and neither side is told. As with TCP, it all arrives after `heal` if they have waited. */
   blackHole() {
-    this.#mode = 'black';
+    this.#healed ??= deferred();
   }
 
   /** Everything arrives this much later. */
@@ -45,7 +47,9 @@ export class Proxy {
   }
 
   heal() {
-    if (this.#mode === 'deaf' || this.#mode === 'black') this.cut();
+    if (this.#mode === 'deaf') this.cut();
+    this.#healed?.resolve();
+    this.#healed = undefined;
     this.#mode = 'open';
     this.#delayMs = 0;
   }
@@ -67,9 +71,8 @@ export class Proxy {
       // What is delayed keeps its order, also against what comes after the delay has ended.
       let delayed;
       const pass = (act) => {
-        if (this.#mode === 'black') return;
-        if (!delayed && this.#delayMs === 0) return act();
-        const own = (delayed = Promise.all([delayed, delay(this.#delayMs)]).then(() => {
+        if (!delayed && !this.#healed && this.#delayMs === 0) return act();
+        const own = (delayed = Promise.all([delayed, this.#healed?.promise, delay(this.#delayMs)]).then(() => {
           act();
           if (delayed === own) delayed = undefined;
         }));

@@ -1,0 +1,77 @@
+// It knows nothing of the router: only what was published, what the brokers hold, and the exceptions that were counted.
+import { ROUTES, fateOf, keyOf, payloadOf } from './workload.js';
+
+const EXAMPLES = 3;
+
+export class Judge {
+  /** By route and number: `confirmed`, `failed` if it was never sent, or `unknown`. */
+  outcomes = new Map(ROUTES.map(({ name }) => [name, []]));
+  repeats = 0;
+  #findings = new Map();
+  #arrivals = new Map(ROUTES.flatMap(({ name, to }) => to.map((kind) => [`${name} to ${kind}`, new Set()])));
+  #deadLetters = new Map(ROUTES.map(({ name }) => [name, new Set()]));
+
+  find(what, example) {
+    const finding = this.#findings.get(what) ?? { count: 0, examples: [] };
+    if (finding.count++ < EXAMPLES) finding.examples.push(example);
+    this.#findings.set(what, finding);
+  }
+
+  /** Call in the order that the destination has them. */
+  arrived(kind, text) {
+    const { route, n } = this.#recognise(text) ?? {};
+    const seen = this.#arrivals.get(`${route} to ${kind}`);
+    if (!seen || fateOf(n) !== 'delivered') return this.find(`invented or changed, on ${kind}`, text);
+    if (!seen.has(n)) return seen.add(n);
+    if (kind === 'nats') this.find(`stored twice by ${route}, which is effectively-once`, n);
+    else this.repeats++;
+  }
+
+  deadLettered({ route, reason, error, event: { payload } }) {
+    const { route: own, n } = this.#recognise(payload) ?? {};
+    if (own !== route) this.find('a dead letter was invented or changed', payload);
+    else if (fateOf(n) === 'dead letter' && reason === 'decode') this.#deadLetters.get(route).add(n);
+    else this.find(`a sound event of ${route} became a dead letter`, `${n}: ${error}`);
+  }
+
+  /** `exceptions` are the overtaken writes that the routers counted, by route. Returns what is wrong. */
+  verdict(exceptions) {
+    for (const route of ROUTES) {
+      for (const [n, outcome] of this.outcomes.get(route.name).entries())
+        if (outcome === 'confirmed') this.#account(route, n);
+      const overtaken = route.to.flatMap((kind) => this.#overtaken(route.name, kind));
+      const excused = route.order === 'strict' ? 0 : (exceptions.get(route.name) ?? 0);
+      for (const late of overtaken.length > excused ? overtaken : [])
+        this.find(`out of order on ${route.name}, with ${excused} excused`, late);
+    }
+    return [...this.#findings].map(
+      ([what, { count, examples }]) => `${what}: ${count}, such as ${examples.join('; ')}`,
+    );
+  }
+
+  #recognise(text) {
+    const [, route, number] = /^\{"route":"([\w-]+)","n":(\d+),/.exec(text) ?? [];
+    const n = Number(number);
+    const sent = ['confirmed', 'unknown'].includes(this.outcomes.get(route)?.[n]);
+    return sent && text === payloadOf(route, n) ? { route, n } : undefined;
+  }
+
+  #account({ name, to }, n) {
+    if (fateOf(n) === 'dead letter' && !this.#deadLetters.get(name).has(n))
+      this.find(`lost by ${name}, with no dead letter`, n);
+    for (const kind of fateOf(n) === 'delivered' ? to : [])
+      if (!this.#arrivals.get(`${name} to ${kind}`).has(n)) this.find(`lost by ${name} on the way to ${kind}`, n);
+  }
+
+  /** A publish with an unknown outcome may have reached its source late, so it has no place in the order. */
+  #overtaken(name, kind) {
+    const latest = new Map();
+    const late = [];
+    for (const n of this.#arrivals.get(`${name} to ${kind}`)) {
+      if (this.outcomes.get(name)[n] !== 'confirmed') continue;
+      if (n < latest.get(keyOf(n))) late.push(`${n} after ${latest.get(keyOf(n))} on ${kind}`);
+      else latest.set(keyOf(n), n);
+    }
+    return late;
+  }
+}

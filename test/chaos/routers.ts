@@ -1,0 +1,74 @@
+import { appendFileSync, cpSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { MAIN, ROOT, launch } from '../kit/processes.js';
+import { until } from '../kit/until.js';
+
+/** A copy of the built package that acks each event as soon as it has it. */
+export function earlyAcker(dir) {
+  for (const part of ['dist', 'package.json']) cpSync(join(ROOT, part), join(dir, part), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  const file = join(dir, 'dist/router/running/flow.js');
+  const [before, after] = readFileSync(file, 'utf8').split('const ticket = new Ticket(');
+  if (after === undefined) throw new Error(`${file} has changed, and the place to break it is gone`);
+  writeFileSync(file, `${before}receipt.settle('delivered'); const ticket = new Ticket(${after}`);
+  return MAIN.replace(ROOT, `${dir}/`);
+}
+
+/** Replicas of one table, as real processes. */
+export class Routers {
+  running = [];
+  /** Those that ended without being told to. */
+  crashes = [];
+  #everyOne = [];
+
+  constructor(dir, main) {
+    Object.assign(this, { dir, main });
+  }
+
+  writeTable(table) {
+    writeFileSync(join(this.dir, 'draft'), JSON.stringify(table));
+    renameSync(join(this.dir, 'draft'), join(this.dir, 'meshyard.yaml'));
+  }
+
+  command(...args) {
+    return launch(process.execPath, [this.main, ...args], { cwd: this.dir });
+  }
+
+  async start(index) {
+    const router = (this.running[index] = this.command('run', '--listen', '127.0.0.1:0'));
+    this.#everyOne.push(router);
+    router.child.stderr.on('data', (chunk) => appendFileSync(join(this.dir, `router-${index}.log`), chunk));
+    void router.exited.then(() => router.ended || this.crashes.push(router.stderr.slice(-500)));
+    router.admin = await until('a router has started', () => /"admin":"(.*?)"/.exec(router.stderr)?.[1]);
+  }
+
+  /** Its counters end with it, so they are read first. */
+  async stop(index, signal) {
+    const router = this.running[index];
+    await this.#count(router);
+    router.ended = true;
+    await router.stop(signal);
+  }
+
+  async areReady() {
+    const answers = await Promise.all(this.running.map(({ admin }) => fetch(`${admin}/readyz`)));
+    return answers.every(({ ok }) => ok);
+  }
+
+  /** The overtaken writes that any router has counted, by route. */
+  async exceptions() {
+    await Promise.all(this.running.map((router) => this.#count(router)));
+    const total = new Map();
+    for (const [, route, count] of this.#everyOne.flatMap(({ counted = [] }) => counted))
+      total.set(route, (total.get(route) ?? 0) + Number(count));
+    return total;
+  }
+
+  async #count(router) {
+    const text = await fetch(`${router.admin}/metrics`, { signal: AbortSignal.timeout(5000) }).then(
+      (response) => response.text(),
+      () => undefined,
+    );
+    if (text) router.counted = [...text.matchAll(/^meshyard_order_exceptions_total\{route="(.*?)".*\} (\d+)/gm)];
+  }
+}

@@ -1,0 +1,197 @@
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { MAIN } from '../kit/processes.js';
+import { until } from '../kit/until.js';
+import { brokersOf, tableBrokers } from './brokers.js';
+import { Publisher, createTopics, kcat, mosquittoSub, readStream } from './clients.js';
+import { FAULTS, schedule } from './faults.js';
+import { Judge } from './judge.js';
+import { Routers, earlyAcker } from './routers.js';
+import { HANDLER, KINDS, ROUTES, keyOf, payloadOf, probeOf, tableOf } from './workload.js';
+
+const FAULTS_IN_A_ROUND = 7;
+const AT_ONCE = 3;
+const RECOVERY_SECONDS = 15;
+/** A round's events are spread over about this long. */
+const ROUND_SECONDS = 12;
+const BATCH = 150;
+
+/** Publishes, harms, heals and probes in rounds, and then reads everything back for the judge. */
+export class ChaosRun {
+  judge = new Judge();
+  /** For each round: the seconds from healing until a fresh event had passed every route. */
+  recoveries = [];
+  #options;
+  #dir = mkdtempSync(join(tmpdir(), 'meshyard-chaos-'));
+  #probes = new Set();
+  #probeCount = 0;
+  #probedUpTo = 0;
+  #version = 0;
+  #listeners = [];
+
+  constructor(options) {
+    this.#options = options;
+  }
+
+  /** Resolves with what is wrong. The logs stay if anything is. */
+  async run() {
+    const { seed, faults, events, only, say } = this.#options;
+    const planned = schedule(seed, faults, only ? FAULTS.filter(({ name }) => only.includes(name)) : FAULTS);
+    const rounds = Math.ceil(faults / FAULTS_IN_A_ROUND);
+    let findings;
+    try {
+      await this.#setUp();
+      for (let round = 1; round <= rounds; round++) {
+        await Promise.all([
+          this.#publish((events * round) / rounds),
+          this.#inflict(planned.splice(0, FAULTS_IN_A_ROUND)),
+        ]);
+        const seconds = await this.#probe();
+        this.recoveries.push(seconds);
+        if (seconds > RECOVERY_SECONDS)
+          this.judge.find(`no fresh event flowed within ${RECOVERY_SECONDS} s of healing`, `round ${round}`);
+        say(
+          `Round ${round} of ${rounds}: ${this.count('confirmed')} events confirmed, and flowing after ${seconds.toFixed(1)} s.`,
+        );
+      }
+      return (findings = await this.#readBack());
+    } finally {
+      await this.#tearDown();
+      if (findings?.length === 0 || this.#options.acksEarly) rmSync(this.#dir, { recursive: true, force: true });
+      else say(`The logs are in ${this.#dir}.`);
+    }
+  }
+
+  count(outcome, routes = ROUTES) {
+    return routes.reduce(
+      (sum, { name }) => sum + this.judge.outcomes.get(name).filter((one) => one === outcome).length,
+      0,
+    );
+  }
+
+  async #setUp() {
+    const { cluster, acksEarly } = this.#options;
+    this.brokers = await brokersOf(this.#dir, cluster ? 3 : 1);
+    await Promise.all(Object.values(this.brokers).flatMap((nodes) => nodes.map((node) => node.start())));
+    await createTopics(this.brokers);
+    this.publishers = Object.fromEntries(KINDS.map((kind) => [kind, new Publisher(kind, this.brokers[kind])]));
+    const onMqtt = (line) =>
+      line.includes('"probe"') ? this.#probes.add(`mqtt ${line}`) : this.judge.arrived('mqtt', line);
+    this.#listeners = [
+      mosquittoSub(this.brokers.mqtt, onMqtt),
+      kcat(this.brokers.kafka, 'out.probe', (line) => this.#probes.add(`kafka ${line}`), '-u', '-E'),
+    ];
+    for (const [name, content] of Object.entries({ 'handler.mjs': HANDLER, data: '', probe: '' }))
+      writeFileSync(join(this.#dir, name), content);
+    mkdirSync(join(this.#dir, 'broken'));
+    this.routers = new Routers(this.#dir, acksEarly ? earlyAcker(join(this.#dir, 'broken')) : MAIN);
+    this.routers.writeTable(this.#table());
+    await Promise.all([0, 1].map((index) => this.routers.start(index)));
+    // MQTT keeps nothing for a session that has not subscribed yet.
+    await until(
+      'the routers are ready',
+      async () => (await this.routers.areReady()) && (await delay(500), this.routers.areReady()),
+    );
+    await this.#probe();
+  }
+
+  #table() {
+    return tableOf(tableBrokers(this.brokers), this.brokers.store.length, this.#version++);
+  }
+
+  /** Goes on until this many are confirmed in all. */
+  async #publish(total) {
+    const publishAll = async (kind) => {
+      const routes = ROUTES.filter(({ from }) => from === kind);
+      let missing = Math.ceil((total * routes.length) / ROUTES.length) - this.count('confirmed', routes);
+      const pause = (1000 * ROUND_SECONDS * BATCH) / missing;
+      for (let next = performance.now(); missing > 0; await delay(Math.max(0, (next += pause) - performance.now()))) {
+        const events = Array.from({ length: BATCH }, (_, index) => {
+          const { name: route } = routes[index % routes.length];
+          const n = this.judge.outcomes.get(route).push('unknown') - 1;
+          return { route, n, key: keyOf(n), payload: payloadOf(route, n) };
+        });
+        const outcomes = await this.publishers[kind].publish(events);
+        events.forEach(({ route, n }, index) => (this.judge.outcomes.get(route)[n] = outcomes[index]));
+        missing -= outcomes.filter((outcome) => outcome === 'confirmed').length;
+        if (!outcomes.includes('confirmed')) await delay(300);
+      }
+    };
+    await Promise.all(KINDS.map(publishAll));
+  }
+
+  async #inflict(planned) {
+    const running = new Map();
+    for (const { fault, targets, seconds, pick } of planned) {
+      const clashes = () => [...running.values()].flat().some((target) => targets.includes(target));
+      while (running.size >= AT_ONCE || clashes()) await Promise.race(running.keys());
+      await delay(400);
+      this.#options.say(
+        `  ${new Date().toISOString().slice(11, 21)} ${fault.name} (${targets.join(', ')}) for ${seconds.toFixed(1)} s`,
+      );
+      const wait = (factor = 1) => delay(1000 * seconds * factor);
+      const world = { brokers: this.brokers, routers: this.routers, nextTable: () => this.#table(), wait, pick };
+      const run = fault.run(world, targets).finally(() => running.delete(run));
+      running.set(run, targets);
+    }
+    await Promise.all(running.keys());
+  }
+
+  /** Resolves with the seconds until a new event has reached every destination. */
+  async #probe() {
+    const started = performance.now();
+    const awaited = [];
+    const send = async ({ name: route, from, to }) => {
+      const n = ++this.#probeCount;
+      const [outcome] = await this.publishers[from].publish([{ route, key: keyOf(n), payload: probeOf(route, n) }]);
+      return outcome === 'confirmed' && awaited.push(...to.map((kind) => `${kind} ${probeOf(route, n)}`));
+    };
+    for (const route of ROUTES) await until(`${route.from} takes an event`, () => send(route));
+    const arrived = async () => {
+      this.#probedUpTo = await readStream(this.brokers.nats, 'out.probe', this.#probedUpTo, (line) =>
+        this.#probes.add(`nats ${line}`),
+      );
+      for (const line of this.#handled('probe')) this.#probes.add(`handler ${line}`);
+      return awaited.every((probe) => this.#probes.has(probe));
+    };
+    await until('every route flows', arrived, 60_000).catch(() =>
+      this.judge.find('a route does not flow again', awaited.filter((probe) => !this.#probes.has(probe)).join()),
+    );
+    return (performance.now() - started) / 1000;
+  }
+
+  #handled(kind) {
+    return readFileSync(join(this.#dir, kind), 'utf8').split('\n').slice(0, -1);
+  }
+
+  async #readBack() {
+    const { judge, routers, brokers } = this;
+    const isIdle = async () => {
+      const { code, stdout } = await routers.command('status', '--json').exited;
+      return (
+        code === 0 &&
+        JSON.parse(stdout).routes.every(({ state, lag, inFlight }) => state === 'running' && !lag && !inFlight)
+      );
+    };
+    await until('nothing is left to route', isIdle, 120_000).catch(() =>
+      judge.find('the routers do not come to rest', 'after 2 minutes'),
+    );
+    await this.#probe();
+    await readStream(brokers.nats, 'out.data', 0, (line) => judge.arrived('nats', line));
+    await kcat(brokers.kafka, 'out.data', (line) => judge.arrived('kafka', line), '-e').exited;
+    for (const line of this.#handled('data')) judge.arrived('handler', line);
+    for (const line of (await routers.command('dlq', 'export').exited).lines) judge.deadLettered(JSON.parse(line));
+    for (const crash of routers.crashes) judge.find('a router ended by itself', crash);
+    this.exceptions = await routers.exceptions();
+    return judge.verdict(this.exceptions);
+  }
+
+  async #tearDown() {
+    for (const { child } of [...this.#listeners, ...(this.routers?.running ?? [])]) child.kill('SIGKILL');
+    await Promise.all(Object.values(this.publishers ?? {}).map((publisher) => publisher.close()));
+    const nodes = Object.values(this.brokers ?? {}).flat();
+    await Promise.all(nodes.flatMap((node) => [node.stop('SIGKILL'), node.link.close()]));
+  }
+}
