@@ -7,7 +7,8 @@ export interface StreamCheckpoint {
   readonly next: number;
   /** Everything up to this sequence has been sent to us, or was not ours. */
   readonly read: number;
-  /** How many deliveries the durable had made. */
+  /** When the durable was created, and how many deliveries it had made. */
+  readonly durable: string;
   readonly deliveries: number;
   readonly unread: number;
   /** What a router left unsettled when it stopped: how many, and the first. */
@@ -32,6 +33,7 @@ export function checkpointOf({ created, state }: StreamInfo, durable: ConsumerIn
     created,
     next: nextOf(durable),
     read: Math.max(durable.delivered.stream_seq, passed),
+    durable: durable.created,
     deliveries: durable.delivered.consumer_seq,
     unread: durable.num_pending,
   };
@@ -52,6 +54,7 @@ export function gapSince(
   }
   // On the other kinds, the start of the stream also moves when other readers ack events that are not ours.
   if (!whole && retention !== RetentionPolicy.Limits) return undefined;
+  if (durable && durable.created !== before.durable) return undefined;
   const deliveries = (durable?.delivered.consumer_seq ?? before.deliveries) - before.deliveries;
   const dropped = state.first_seq - 1;
   const reached = whole ? Math.max(dropped, durable?.delivered.stream_seq ?? 0) : dropped;

@@ -21,6 +21,12 @@ import { NATS_TOPICS } from './wire.js';
 const REWIND_MS = 250;
 const ORDERED_ACK_WAIT_MS = 15_000;
 
+export interface DurableOptions {
+  readonly ackWait?: number | undefined;
+  /** Whether the stream keeps all that is unsettled, and little else, also while the durable does not exist. */
+  readonly disposable?: boolean;
+}
+
 /** A reader's position in one stream. */
 export class Durable {
   readonly name: string;
@@ -31,8 +37,14 @@ export class Durable {
   readonly #settings: Partial<ConsumerConfig>;
   readonly #whole: boolean;
   readonly #widened: boolean;
+  readonly #disposable: boolean;
 
-  constructor(connection: Connection, stream: StreamInfo, request: ReadRequest, ackWait?: number) {
+  constructor(
+    connection: Connection,
+    stream: StreamInfo,
+    request: ReadRequest,
+    { ackWait, disposable = false }: DurableOptions,
+  ) {
     const { name, subjects: stored = [] } = stream.config;
     const old = /^2\.\d\./.test(connection.client.info?.version ?? '');
     const { subjects, widened } = filtersFor(request.patterns, stored, old);
@@ -42,6 +54,7 @@ export class Durable {
     this.#connection = connection;
     this.#request = request;
     this.#widened = widened;
+    this.#disposable = disposable;
     this.#whole = subjects.length === 0 || (stored.length > 0 && stored.every((subject) => covers(subjects, subject)));
     this.#settings = {
       // An ordered reader's successor rewinds. The others get a dead one's events when this runs out.
@@ -54,7 +67,7 @@ export class Durable {
   }
 
   /**
-   * Creates or updates it, and resolves with its state. It is never deleted and made again:
+   * Creates or updates it, and resolves with its state. Unless it is disposable, it is never deleted and made again:
    * that would lose its position in a crash, and on an interest stream its events.
    */
   async open(receiver: Pick<Receiver, 'lost'>): Promise<ConsumerInfo> {
@@ -87,8 +100,12 @@ export class Durable {
     const others = await Promise.all(parts.map((part) => this.#info(durableName(this.#request, stream, part))));
     const starts = others.flatMap((info) => (info ? [nextOf(info)] : []));
     if (starts.length === 0) return;
-    await orMissing(this.#connection.manager.consumers.delete(stream, this.name));
-    await this.#create(startAt(Math.min(...starts)));
+    await this.#recreate(Math.min(...starts));
+  }
+
+  async #recreate(sequence: number): Promise<ConsumerInfo> {
+    await orMissing(this.#connection.manager.consumers.delete(this.stream.config.name, this.name));
+    return this.#create(startAt(sequence));
   }
 
   #info(name = this.name): Promise<ConsumerInfo | undefined> {
@@ -134,6 +151,8 @@ export class Durable {
       plainly(this.#connection.manager.consumers.update(this.stream.config.name, this.name, settings));
     let info = found;
     if (this.#request.ordered && info.num_ack_pending > 0) {
+      // Every purge of the stream empties the server's list of what to send again, and so would undo a rewind.
+      if (this.#disposable) return this.#recreate(nextOf(info));
       // What an earlier session left unacked must come first, and not after `ack_wait`, behind newer events.
       info = await update({ ack_wait: nanos(1) });
       await sleep(REWIND_MS);

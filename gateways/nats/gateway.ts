@@ -58,7 +58,7 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   async read(request: ReadRequest<NatsFrom>, receiver: Receiver): Promise<Source> {
     if (!this.jetstream) return openCoreSource(this.connection(), request, receiver);
     try {
-      return await openStreamSource(this.connection(), request, this.#settings.ackWait, receiver);
+      return await openStreamSource(this.connection(), request, this.#settings, receiver);
     } catch (error) {
       // A declared stream may have been deleted. If it cannot be made again, that is the better explanation.
       await this.declare();
@@ -73,8 +73,7 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   async inherit(request: ReadRequest<NatsFrom>, parts: readonly Part[]): Promise<void> {
     if (!this.jetstream) return;
     await this.declare();
-    for (const durable of await durablesFor(this.connection(), request, this.#settings.ackWait))
-      await durable.inherit(parts);
+    for (const durable of await durablesFor(this.connection(), request, this.#settings)) await durable.inherit(parts);
   }
 
   async removePosition(name: string): Promise<void> {

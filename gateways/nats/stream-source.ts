@@ -2,7 +2,7 @@ import type { StreamInfo } from 'nats';
 import type { Checkpoint, ReadRequest, Receiver, Source } from '../../router/gateway.js';
 import { deferred } from '../../router/waiting.js';
 import type { Connection } from './connection.js';
-import { Durable } from './durable.js';
+import { Durable, type DurableOptions } from './durable.js';
 import type { NatsFrom } from './settings.js';
 import { StreamReader } from './stream-reader.js';
 import { streamsFor } from './streams.js';
@@ -19,8 +19,12 @@ function discover(connection: Connection, { patterns, settings }: Request): Prom
 }
 
 /** One for every stream that stores the request's topics. */
-export async function durablesFor(connection: Connection, request: Request, ackWait?: number): Promise<Durable[]> {
-  return (await discover(connection, request)).map((stream) => new Durable(connection, stream, request, ackWait));
+export async function durablesFor(
+  connection: Connection,
+  request: Request,
+  options: DurableOptions = {},
+): Promise<Durable[]> {
+  return (await discover(connection, request)).map((stream) => new Durable(connection, stream, request, options));
 }
 
 export async function totalLag(parts: readonly { lag(): Promise<number | undefined> }[]): Promise<number | undefined> {
@@ -31,10 +35,10 @@ export async function totalLag(parts: readonly { lag(): Promise<number | undefin
 export async function openStreamSource(
   connection: Connection,
   request: Request,
-  ackWait: number | undefined,
+  options: DurableOptions,
   receiver: Receiver,
 ): Promise<Source & { acks(): number }> {
-  const durables = await durablesFor(connection, request, ackWait);
+  const durables = await durablesFor(connection, request, options);
   const opened = await Promise.all(durables.map(async (durable) => ({ durable, info: await durable.open(receiver) })));
   if (connection.client.isClosed()) throw await connection.broken;
 

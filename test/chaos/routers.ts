@@ -50,6 +50,10 @@ export class Routers {
     await router.stop(signal);
   }
 
+  logged(words) {
+    return this.#everyOne.flatMap(({ stderr }) => stderr.split('\n').filter((line) => line.includes(words)));
+  }
+
   async areReady() {
     const answers = await Promise.all(this.running.map(({ admin }) => fetch(`${admin}/readyz`)));
     return answers.every(({ ok }) => ok);

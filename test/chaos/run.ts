@@ -13,9 +13,8 @@ import { HANDLER, KINDS, ROUTES, keyOf, payloadOf, probeOf, tableOf } from './wo
 
 const FAULTS_IN_A_ROUND = 7;
 const AT_ONCE = 3;
-const RECOVERY_SECONDS = 15;
 /** A round's events are spread over about this long. */
-const ROUND_SECONDS = 12;
+const ROUND_SECONDS = 20;
 const BATCH = 150;
 
 /** Publishes, harms, heals and probes in rounds, and then reads everything back for the judge. */
@@ -37,7 +36,7 @@ export class ChaosRun {
 
   /** Resolves with what is wrong. The logs stay if anything is. */
   async run() {
-    const { seed, faults, events, only, say } = this.#options;
+    const { seed, faults, events, only, say, recoverySeconds = 15 } = this.#options;
     const planned = schedule(seed, faults, only ? FAULTS.filter(({ name }) => only.includes(name)) : FAULTS);
     const rounds = Math.ceil(faults / FAULTS_IN_A_ROUND);
     let findings;
@@ -50,8 +49,8 @@ export class ChaosRun {
         ]);
         const seconds = await this.#probe();
         this.recoveries.push(seconds);
-        if (seconds > RECOVERY_SECONDS)
-          this.judge.find(`no fresh event flowed within ${RECOVERY_SECONDS} s of healing`, `round ${round}`);
+        if (seconds > recoverySeconds)
+          this.judge.find(`no fresh event flowed within ${recoverySeconds} s of healing`, `round ${round}`);
         say(
           `Round ${round} of ${rounds}: ${this.count('confirmed')} events confirmed, and flowing after ${seconds.toFixed(1)} s.`,
         );
@@ -184,6 +183,7 @@ export class ChaosRun {
     for (const line of this.#handled('data')) judge.arrived('handler', line);
     for (const line of (await routers.command('dlq', 'export').exited).lines) judge.deadLettered(JSON.parse(line));
     for (const crash of routers.crashes) judge.find('a router ended by itself', crash);
+    for (const line of routers.logged('were gone')) judge.find('a router reports events as gone', line);
     this.exceptions = await routers.exceptions();
     return judge.verdict(this.exceptions);
   }

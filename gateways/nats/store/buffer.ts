@@ -75,7 +75,7 @@ export class JetStreamBuffer implements BufferStore {
 
   async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
     await this.create();
-    const source = await openStreamSource(this.#records.connection, this.#own(request), undefined, receiver);
+    const source = await openStreamSource(this.#records.connection, this.#own(request), { disposable: true }, receiver);
     const over = new AbortController();
     void source.broken.then(() => over.abort());
     const keepTrimming = async (): Promise<void> => {

@@ -1,0 +1,19 @@
+import { expect, test } from 'vitest';
+import { ChaosRun } from './run.js';
+
+// The time to recover is a figure of the machine, so it is judged by `npm run chaos` alone.
+const run = (options) => new ChaosRun({ seed: 7, recoverySeconds: Infinity, say: console.error, ...options }).run();
+
+test('every promise holds through one fault of each kind', { timeout: 600_000 }, async () => {
+  expect(await run({ events: 30_000, faults: 14 })).toEqual([]);
+});
+
+test('the judge catches a router that acks early', { timeout: 600_000 }, async () => {
+  const findings = await run({
+    events: 10_000,
+    faults: 3,
+    only: ['kill all routers behind a cut link'],
+    acksEarly: true,
+  });
+  expect(findings).toContainEqual(expect.stringMatching(/^lost by/));
+});
