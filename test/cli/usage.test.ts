@@ -22,6 +22,7 @@ test.for([
   'check',
   'publish',
   'tail',
+  ...['status', 'pause', 'resume', 'reload', 'replay', 'prune'],
   'dlq',
   ...['list', 'stats', 'show', 'replay', 'discard', 'export', 'import', 'history'].map((name) => `dlq ${name}`),
 ])('"%s --help" shows examples', async (command) => {

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { startDev } from '../kit/dev.js';
-import { test } from '../kit/lab.js';
+import { firstArrivals, numbered, range, test } from '../kit/lab.js';
 import { BROKERS, planner, problemsOf } from '../kit/offline.js';
 import { MAIN, ROOT } from '../kit/processes.js';
 
@@ -37,7 +37,7 @@ async function follow(lab, page) {
 test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text])))(
   'a table in %s is valid',
   ([, text]) => {
-    const part = parse(text);
+    const part = parse(text, { merge: true });
     const whole = part.version
       ? text
       : stringify({
@@ -76,6 +76,26 @@ test("the consumers page's handler pays once", async ({ lab }) => {
   await hub.publish('payments', Array(2).fill('{"payment_id":1,"account":"a","cents":250}'));
   await (await mesh.start()).settled(2);
   expect((await db.query('SELECT cents FROM accounts')).rows).toEqual([{ cents: 250 }]);
+});
+
+test("the replicas page's partitions spread over two replicas, and keep each key in order", async ({ lab }) => {
+  const [nats, kafka] = [
+    await lab.site('nats', { server: await lab.server('nats'), stream: false }),
+    await lab.site('kafka'),
+  ];
+  await nats.manager.streams.add(JSON.parse(blocks('docs/replicas.md', 'json')[0]));
+  const output = await kafka.topic('orders', { partitions: 3 });
+  const { routes } = parse(blocks('docs/replicas.md', 'yaml')[1].replace('topic: orders }', `topic: ${output} }`), {
+    merge: true,
+  });
+  const mesh = lab.mesh({ nats, kafka }, routes);
+  const routers = [await mesh.start(), await mesh.start()];
+  await Promise.all(routers.map((router) => router.runs(1)));
+  for (const key of range(10)) await nats.publish(`orders.k${key}`, numbered(50));
+  const events = await (await kafka.watch(output)).count(500);
+  for (const key of range(10))
+    expect(firstArrivals(events.filter((event) => event.key === `k${key}`))).toEqual(range(50));
+  for (const router of routers) expect(await router.metric('deliveries_total')).toBeGreaterThan(0);
 });
 
 test('the examples of expressions give the results shown', () => {

@@ -100,6 +100,8 @@ Labels come from the table only, so no event can add a series. In every scrape, 
 
     received = settled + in flight + handed back
 
+Each replica counts its own share, so add them up.
+
 A route is stalled when \`meshyard_events_in_flight\` stays above zero and \`meshyard_events_settled_total\` does not move. \`meshyard_circuit_open\` says which destination is the cause.`;
 
 export function metricsPage() {
