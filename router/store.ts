@@ -54,6 +54,8 @@ export interface BoardStore {
   /** Creates it if it is missing, as `watch` does too. */
   prepare(): Promise<void>;
   read(): Promise<Note[]>;
+  /** From the server that decides, where `read` and `watch` may be served by one that is behind. */
+  get(key: string): Promise<Note | undefined>;
   /** Passes on every note that is there, and then every change, in order and with no gap. */
   watch(onNote: (note: Note) => void): Promise<Session>;
   /** With `expected`, only if that is the key's revision, where 0 means none. Undefined if it is not. */

@@ -70,7 +70,10 @@ export class Presence implements Session {
     const key = keyOf(kind, name);
     const expected = ifUnchanged ? this.board.revision(kind, name) : undefined;
     const revision = await this.#options.store.write(key, value, expected);
-    if (revision !== undefined) this.board.apply({ key, revision, value });
+    // A server of a cluster that was down can still have a note that the others have erased, and never say so.
+    const note = revision === undefined ? await this.#options.store.get(key) : { key, revision, value };
+    if (note) this.board.apply(note);
+    else if (this.board.revision(kind, name) === expected) this.board.forget(kind, name);
     return revision !== undefined;
   }
 

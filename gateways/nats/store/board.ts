@@ -32,6 +32,11 @@ export class JetStreamBoard implements BoardStore {
     return notes;
   }
 
+  async get(key: string): Promise<Note | undefined> {
+    const record = await this.#records.read(this.#area, key);
+    return record && this.#noteOf(record.subject, record.sequence, record.data);
+  }
+
   async watch(onNote: (note: Note) => void): Promise<Session> {
     const { connection } = this.#records;
     await this.prepare();
