@@ -3,14 +3,33 @@ import { Argument, Command } from 'commander';
 import { positiveInteger } from '../cli/usage/define.js';
 import { consumers } from './consumers.js';
 import { deadLetters } from './dead-letters.js';
+import { latency } from './latency.js';
+import { memory } from './memory.js';
+import { race } from './race.js';
 import type { Benchmark, Options } from './report.js';
+import { scale } from './scale.js';
+import { keys, payloads } from './shapes.js';
+import { start } from './start.js';
+import { workers } from './workers.js';
 
-const BENCHMARKS: Record<string, Benchmark> = { consumers, 'dead-letters': deadLetters };
+const BENCHMARKS: Record<string, Benchmark> = {
+  race,
+  latency,
+  memory,
+  keys,
+  payloads,
+  scale,
+  workers,
+  start,
+  consumers,
+  'dead-letters': deadLetters,
+};
 
 await new Command('npm run bench --')
   .description('Measures the built command on real brokers. It reads /proc, so it needs Linux.')
   .addArgument(new Argument('[name...]', 'which benchmarks (default: all)').choices(Object.keys(BENCHMARKS)))
   .option('--rounds <number>', 'how often each contestant runs', positiveInteger, 5)
+  .option('--chart <file>', 'draw the race as an SVG file')
   .action(async (names: string[], options: Options) => {
     console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]?.model}`);
     for (const name of names.length > 0 ? names : Object.keys(BENCHMARKS)) await BENCHMARKS[name]?.(options);

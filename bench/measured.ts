@@ -1,6 +1,7 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { sleep } from '../router/waiting.js';
 
 /** Linux reports CPU time in hundredths of a second. */
 const MICROSECONDS_PER_TICK = 10_000;
@@ -40,11 +41,24 @@ export class Measured {
     return (this.#peak = Math.max(this.#peak, this.#megabytes('VmHWM')));
   }
 
+  get megabytes(): number {
+    return this.#megabytes('VmRSS');
+  }
+
   get cpuMicroseconds(): number {
     return this.#sum((pid) => {
       const fields = readProc(`${pid}/stat`).split(') ')[1]?.split(' ') ?? [];
       return (Number(fields[11] ?? 0) + Number(fields[12] ?? 0)) * MICROSECONDS_PER_TICK;
     });
+  }
+
+  /** For a router. Resolves with the seconds since it was started. */
+  async ready(): Promise<number> {
+    while (!this.stderr.includes('"Ready"')) {
+      if (this.child.exitCode !== null) throw new Error(`the router ended: ${this.stderr}`);
+      await sleep(10);
+    }
+    return (performance.now() - this.startedAt) / 1000;
   }
 
   /** Resolves with the seconds that it ran. */

@@ -21,9 +21,13 @@ export class NatsSite {
     return new NatsSite(port, client, await client.jetstreamManager({ timeout: 60_000 }));
   }
 
+  get address(): string {
+    return `127.0.0.1:${this.port}`;
+  }
+
   /** As an entry of a table's `brokers`. */
   get broker(): object {
-    return { type: 'nats', url: `127.0.0.1:${this.port}` };
+    return { type: 'nats', url: this.address };
   }
 
   async stream(name: string, ...subjects: string[]): Promise<void> {

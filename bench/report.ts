@@ -2,6 +2,8 @@ import type { Drain } from './drain.js';
 
 export interface Options {
   readonly rounds: number;
+  /** Where to draw the chart. */
+  readonly chart?: string;
 }
 
 export type Benchmark = (options: Options) => Promise<void>;
@@ -26,6 +28,10 @@ export const DRAIN_COLUMNS = ['Events/s', 'CPU µs/event', 'Peak MB'];
 export function drainCells(runs: readonly Drain[]): string[] {
   return (['perSecond', 'cpuMicroseconds', 'peakMegabytes'] as const).map((key) => spread(runs.map((run) => run[key])));
 }
+
+export const rateOf = (runs: readonly Drain[]): number => median(runs.map(({ perSecond }) => perSecond));
+
+export const ratio = (value: number, base: number): string => `${(value / base).toFixed(2)}x`;
 
 /** As Markdown, ready for the docs. */
 export function printTable(title: string, heading: readonly string[], rows: readonly (readonly string[])[]): void {

@@ -2,9 +2,13 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { kafkaRuntime, spawnKafka } from '../gateways/kafka/server.js';
+import { spawnMosquitto } from '../gateways/mqtt/server.js';
 import { natsServerBinary } from '../gateways/nats/binary.js';
 import { spawnNats } from '../gateways/nats/server.js';
 import { freePort } from '../gateways/servers/ports.js';
+import { findProgram } from '../gateways/servers/programs.js';
+import { KafkaSite } from './kafka-site.js';
 import { Measured } from './measured.js';
 import { NatsSite } from './nats-site.js';
 
@@ -47,6 +51,23 @@ export class Rig {
     this.defer(() => server.stop('SIGKILL'));
     const site = await NatsSite.open(port);
     this.defer(() => site.client.close());
+    return site;
+  }
+
+  /** Resolves with its port. */
+  async mosquitto(): Promise<number> {
+    const port = await freePort();
+    const server = await spawnMosquitto(findProgram('mosquitto') ?? 'mosquitto', this.folder(), port).ready();
+    this.defer(() => server.stop('SIGKILL'));
+    return port;
+  }
+
+  async kafka(): Promise<KafkaSite> {
+    const [port, controllerPort, runtime] = [await freePort(), await freePort(), await kafkaRuntime(console.error)];
+    const server = await (await spawnKafka({ runtime, dir: this.folder(), port, controllerPort })).ready();
+    this.defer(() => server.stop('SIGKILL'));
+    const site = new KafkaSite(port);
+    this.defer(() => site.close());
     return site;
   }
 

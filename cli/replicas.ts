@@ -38,7 +38,7 @@ export async function withReplicas<T>(table: Table, { admin }: AskOptions, use: 
 }
 
 async function askAdminPort<Answer>(address: string, table: Table, question: Question): Promise<Answers<Answer>> {
-  const request = async (path: Question): Promise<{ mesh?: unknown }> => {
+  const request = async (path: Question): Promise<{ mesh?: unknown; replicas?: Answer[] }> => {
     const options = { method: path === 'reload' ? 'POST' : 'GET', signal: AbortSignal.timeout(TIMEOUT_MS[path]) };
     try {
       return (await (await fetch(`http://${address}/${path}`, options)).json()) as object;
@@ -48,6 +48,6 @@ async function askAdminPort<Answer>(address: string, table: Table, question: Que
   };
   const status = await request('status');
   if (status.mesh !== table.name) throw new Error(`what answers at ${address} is no replica of "${table.name}"`);
-  const answer = question === 'status' ? status : await request(question);
-  return { board: new Board(), answers: [answer as Answer], silent: [] };
+  const { replicas = [] } = question === 'status' ? status : await request(question);
+  return { board: new Board(), answers: replicas, silent: [] };
 }

@@ -2,7 +2,7 @@ import { AdminServer } from '../console/admin-server.js';
 import { Surroundings } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
 import { Mesh, type Changes } from '../router/mesh.js';
-import { parseAddress } from '../router/table/scalars.js';
+import { parseAddress, type Address } from '../router/table/scalars.js';
 import { narrow, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
@@ -35,20 +35,31 @@ export interface Router {
   stop(): Promise<void>;
 }
 
+export interface Launched extends Router {
+  readonly mesh: Mesh;
+  /** Takes what commands ask of a replica. */
+  answer(question: string): Promise<object>;
+}
+
+export function adminAddress({ admin }: Table, listen: RouterOptions['listen']): Address {
+  const address = typeof listen === 'string' ? parseAddress(listen) : admin.listen;
+  if (!address) throw new UsageError('--listen takes a host and port, such as 127.0.0.1:9464');
+  return address;
+}
+
 /** Wires a table to its gateways, its store, its handlers and the admin port. `read` gives the table for a reload. */
 export async function launch(
   whole: Table,
   read: () => Table | Promise<Table>,
   { only, listen, handlers, watch }: RouterOptions,
   log: Log,
-): Promise<Router & { readonly mesh: Mesh }> {
+): Promise<Launched> {
   const wanted = only?.flatMap((list) => list.split(','));
   const select = (written: Table): Table => (wanted ? narrow(written, wanted) : written);
   checkHandlerNames(whole, handlers);
   for (const name of wanted ?? []) readerNamed(whole, name);
   const table = select(whole);
-  const address = typeof listen === 'string' ? parseAddress(listen) : table.admin.listen;
-  if (!address) throw new UsageError('--listen takes a host and port, such as 127.0.0.1:9464');
+  const address = adminAddress(table, listen);
   const parts = await partsFor(table, { handlers });
   const admin = listen === false ? undefined : await AdminServer.listen(address);
   for (const warning of table.warnings) log.warn(warning);
@@ -59,11 +70,21 @@ export async function launch(
     return { table: next, parts: await partsFor(next, { handlers }) };
   });
   if (watch) reloader.watch();
-  admin?.serve(mesh, () => reloader.answer());
+  if (admin) {
+    const registry = (await import('../router/metrics/registry.js')).createRegistry(mesh);
+    const ask = async (question: string): Promise<object[]> => [await answer(question)];
+    admin.serve({
+      mesh: table.name,
+      problems: (scope) => mesh.problems(scope),
+      metrics: () => registry.metrics(),
+      ask,
+    });
+  }
 
   let stopped: Promise<void> | undefined;
   return {
     mesh,
+    answer,
     adminUrl: admin?.url,
     problems: () => mesh.problems(),
     async ready(timeoutMs = Infinity) {

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { errorCode, errorText } from '../router/error-text.js';
-import type { Mesh } from '../router/mesh.js';
-import { createRegistry } from '../router/metrics/registry.js';
+import type { ReadinessScope } from '../router/mesh.js';
+import type { Question } from '../router/replicas/overview.js';
 import { formatAddress, type Address } from '../router/table/scalars.js';
 
 interface Answer {
@@ -14,9 +14,17 @@ interface Answer {
 
 type Handler = (query: URLSearchParams) => Answer | Promise<Answer>;
 
-/** It has an `error` if the table was refused. */
-type Reload = () => Promise<object>;
+/** One replica, or several workers as one. */
+export interface Served {
+  readonly mesh: string;
+  problems(scope: ReadinessScope): string[] | Promise<string[]>;
+  /** In Prometheus's text format. */
+  metrics(): Promise<string>;
+  /** One answer from each replica. That to `reload` has an `error` if the table was refused. */
+  ask(question: Question): Promise<object[]>;
+}
 
+const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 const RELOAD = '/reload';
 
 const json = (status: number, body: object): Answer => ({
@@ -25,20 +33,23 @@ const json = (status: number, body: object): Answer => ({
   body: `${JSON.stringify(body)}\n`,
 });
 
-function handlersFor(mesh: Mesh, reload: Reload): Map<string, Handler> {
-  const registry = createRegistry(mesh);
+function handlersFor(served: Served): Map<string, Handler> {
+  const ask = async (question: Question): Promise<Answer> => {
+    const replicas = await served.ask(question);
+    return json(replicas.some((answer) => 'error' in answer) ? 422 : 200, { mesh: served.mesh, replicas });
+  };
   return new Map<string, Handler>([
     ['/healthz', () => json(200, { alive: true })],
-    ['/readyz', (query) => readiness(mesh, query.get('scope') ?? 'all')],
-    ['/metrics', async () => ({ status: 200, type: registry.contentType, body: await registry.metrics() })],
-    ['/status', async () => json(200, await mesh.report())],
-    [RELOAD, () => reload().then((answer) => json('error' in answer ? 422 : 200, answer))],
+    ['/readyz', (query) => readiness(served, query.get('scope') ?? 'all')],
+    ['/metrics', async () => ({ status: 200, type: METRICS_TYPE, body: await served.metrics() })],
+    ['/status', () => ask('status')],
+    [RELOAD, () => ask('reload')],
   ]);
 }
 
-function readiness(mesh: Mesh, scope: string): Answer {
+async function readiness(served: Served, scope: string): Promise<Answer> {
   if (scope !== 'all' && scope !== 'process') return json(400, { error: 'scope is "all" or "process"' });
-  const reasons = mesh.problems(scope);
+  const reasons = await served.problems(scope);
   return json(reasons.length === 0 ? 200 : 503, { ready: reasons.length === 0, reasons });
 }
 
@@ -74,8 +85,8 @@ export class AdminServer {
     return `http://${formatAddress({ host: address, port })}`;
   }
 
-  serve(mesh: Mesh, reload: Reload): void {
-    this.#handlers = handlersFor(mesh, reload);
+  serve(served: Served): void {
+    this.#handlers = handlersFor(served);
   }
 
   async close(): Promise<void> {

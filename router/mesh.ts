@@ -69,7 +69,7 @@ export class Mesh {
 
   async report(): Promise<ReplicaReport> {
     const routes = await Promise.all(this.routes.map((route) => reportOf(route, this.#rates.of(route.counts))));
-    return { mesh: this.table.name, replica: this.coordinator.name, routes };
+    return { replica: this.coordinator.name, routes };
   }
 
   /** By route. The last known figures stand while the store is unreachable. */

@@ -1,22 +1,46 @@
+import { once } from 'node:events';
+import { withFields } from '../../router/log.js';
 import { createLog, type LogOptions } from '../logger.js';
-import { launch, type RouterOptions } from '../router.js';
+import { adminAddress, launch, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
 import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
+import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
-export default async function run(options: CommonOptions & RouterOptions & LogOptions): Promise<void> {
-  const stop = stopRequested();
-  const log = createLog(options);
-  const launched = launch(loadTable(options), () => loadTable(options), options, log);
+type Options = CommonOptions & RouterOptions & LogOptions & { readonly workers?: number };
+
+const MOST_WORKERS = 256;
+
+export default async function run(options: Options): Promise<void> {
+  const { workers = 1 } = options;
+  const worker = process.send && workers > 1 ? Number(process.env.MESHYARD_WORKER) || undefined : undefined;
+  if (workers > MOST_WORKERS) throw new UsageError(`--workers takes at most ${MOST_WORKERS}`);
+  if (workers === 1 || worker) return runReplica(options, worker);
+  const table = loadTable(options);
+  const { supervise } = await import('../workers/supervise.js');
+  process.exitCode = await supervise(table.name, workers, adminAddress(table, options.listen), createLog(options));
+}
+
+/** A worker has no admin port, leaves it to its supervisor to say that all is ready, and ends with that one. */
+async function runReplica(options: Options, worker: number | undefined): Promise<void> {
+  const stop = Promise.race([stopRequested(), ...(worker ? [once(process, 'disconnect').then(() => undefined)] : [])]);
+  const log = worker ? withFields(createLog(options), { worker }) : createLog(options);
+  const launched = launch(
+    loadTable(options),
+    () => loadTable(options),
+    worker ? { ...options, listen: false } : options,
+    log,
+  );
   reloadOnHangUp(launched);
   const router = await launched;
   const { table, routes } = router.mesh;
-  log.info('Started', { mesh: table.name, routes: routes.length, admin: router.adminUrl });
+  if (worker) (await import('../workers/worker.js')).serveSupervisor(router);
+  else log.info('Started', { mesh: table.name, routes: routes.length, admin: router.adminUrl });
   router.ready().then(
     () => {
-      log.info('Ready');
-      if (options.demo) playSampleTraffic(router.mesh, stop);
+      if (!worker) log.info('Ready');
+      if (options.demo && (worker ?? 1) === 1) playSampleTraffic(router.mesh, stop);
     },
     () => undefined,
   );

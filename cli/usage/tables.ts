@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { collect, does, jsonOption } from './define.js';
+import { collect, does, jsonOption, positiveInteger } from './define.js';
 
 function withRunOptions(command: Command): Command {
   return command
@@ -23,9 +23,15 @@ export function addTableCommands(program: Command): void {
   does(
     withRunOptions(
       program.command('run').description('run the table, until SIGTERM or Ctrl-C. Start several for replicas'),
-    ).option('--watch', 'reload when the table, a schema or a handler changes'),
+    )
+      .option('--watch', 'reload when the table, a schema or a handler changes')
+      .option(
+        '--workers <number>',
+        'run this many replicas as processes of their own, behind one admin port',
+        positiveInteger,
+      ),
     () => import('../commands/run.js'),
-    ['meshyard run -c mesh.yaml', 'meshyard run --only orders telemetry --listen 0.0.0.0:9464'],
+    ['meshyard run -c mesh.yaml --workers 4', 'meshyard run --only orders telemetry --listen 0.0.0.0:9464'],
   );
 
   does(

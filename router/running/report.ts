@@ -29,7 +29,6 @@ export interface Lag {
 }
 
 export interface ReplicaReport {
-  readonly mesh: string;
   readonly replica: string;
   readonly routes: readonly RouteReport[];
 }

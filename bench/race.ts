@@ -1,0 +1,68 @@
+import { writeFileSync } from 'node:fs';
+import { drawChart } from './chart.js';
+import { BENTO, type Contestant, type Tuning } from './contestants.js';
+import type { Drain } from './drain.js';
+import { kafkaBacklog, kafkaToKafka } from './jobs/kafka.js';
+import { orders } from './jobs/orders.js';
+import { telemetry } from './jobs/telemetry.js';
+import { DRAIN_COLUMNS, drainCells, figure, interleaved, printTable, rateOf, ratio, type Benchmark } from './report.js';
+import { Rig } from './rig.js';
+
+type Run = (who: Contestant, tuning?: Tuning) => Promise<Drain>;
+
+const SWEEPS: Record<string, Tuning[]> = {
+  orders: [
+    { GOGC: '400', IN_FLIGHT: '16' },
+    { GOGC: '1000', IN_FLIGHT: '64' },
+    { GOGC: '1000', IN_FLIGHT: '1024' },
+  ],
+  telemetry: [
+    { GOGC: '400', IN_FLIGHT: '16', BATCH: '500' },
+    { GOGC: '1000', IN_FLIGHT: '64', BATCH: '1000' },
+    { GOGC: '1000', IN_FLIGHT: '1024', BATCH: '2000' },
+  ],
+  kafka: [
+    { GOGC: '400', THREADS: '1', IN_FLIGHT: '1', BATCH: '1000' },
+    { GOGC: '1000', THREADS: '1', IN_FLIGHT: '1', BATCH: '2000' },
+    { GOGC: '1000', THREADS: '2', IN_FLIGHT: '10', BATCH: '2000' },
+  ],
+};
+
+async function bestTuning(job: string, run: Run): Promise<Tuning | undefined> {
+  const tried = [];
+  for (const tuning of SWEEPS[job] ?? []) tried.push({ tuning, rate: (await run('Bento', tuning)).perSecond });
+  for (const { tuning, rate } of tried)
+    console.log(`Bento on ${job} with ${JSON.stringify(tuning)}: ${figure(rate)} a second`);
+  return tried.sort((a, b) => b.rate - a.rate)[0]?.tuning;
+}
+
+export const race: Benchmark = ({ rounds, chart }) =>
+  Rig.run(async (rig) => {
+    const kafka = await rig.kafka();
+    const backlog = await kafkaBacklog(kafka, 300_000);
+    const jobs: Record<string, Run> = {
+      orders: (who, tuning) => orders(who, { tuning }),
+      telemetry: (who, tuning) => telemetry(who, kafka, tuning),
+      kafka: (who, tuning) => kafkaToKafka(who, backlog, tuning),
+    };
+    if (!BENTO) console.log('Bento is left out. Name its binary in $BENTO.');
+    const results: Record<string, Record<string, Drain[]>> = {};
+    for (const [job, run] of Object.entries(jobs)) {
+      const tuning = BENTO ? await bestTuning(job, run) : undefined;
+      const contestants: Contestant[] = tuning ? ['Meshyard', 'Bare loop', 'Bento'] : ['Meshyard', 'Bare loop'];
+      results[job] = await interleaved(
+        rounds,
+        Object.fromEntries(contestants.map((who) => [who, () => run(who, tuning)])),
+      );
+    }
+    const rows = Object.entries(results).flatMap(([job, runs]) =>
+      Object.entries(runs).map(([who, own]) => [
+        job,
+        who,
+        ...drainCells(own),
+        who === 'Meshyard' ? '' : ratio(rateOf(runs.Meshyard ?? []), rateOf(own)),
+      ]),
+    );
+    printTable('The three jobs', ['Job', 'Contestant', ...DRAIN_COLUMNS, 'Meshyard against it'], rows);
+    if (chart) writeFileSync(chart, drawChart(results));
+  });

@@ -1,0 +1,85 @@
+import { once } from 'node:events';
+import { AdminServer, type Served } from '../../console/admin-server.js';
+import type { Log } from '../../router/log.js';
+import type { ReadinessScope } from '../../router/mesh.js';
+import type { Address } from '../../router/table/scalars.js';
+import { sleep } from '../../router/waiting.js';
+import { reloadOnHangUp, stopSignal } from '../signals.js';
+import { SummedMetrics, type Metric } from './summed-metrics.js';
+import { WorkerProcess } from './worker-process.js';
+
+const ASK_MS = 2500;
+const RELOAD_MS = 25_000;
+
+/** Several replicas as one. */
+class Crew implements Served {
+  readonly mesh: string;
+  readonly workers: WorkerProcess[] = [];
+  readonly #metrics = new SummedMetrics();
+  readonly #log: Log;
+  stopping = false;
+
+  constructor(mesh: string, log: Log) {
+    this.mesh = mesh;
+    this.#log = log;
+  }
+
+  hire(): WorkerProcess {
+    const number = this.workers.length + 1;
+    const worker = new WorkerProcess(number, this.#log, () => this.#metrics.end(number));
+    this.workers.push(worker);
+    return worker;
+  }
+
+  async problems(scope: ReadinessScope): Promise<string[]> {
+    if (this.stopping) return ['the router is stopping'];
+    const ask = async (worker: WorkerProcess): Promise<string[]> =>
+      (await worker.ask<string[]>(scope === 'all' ? 'problems' : 'process problems', ASK_MS)) ?? [
+        `worker ${worker.number}: it ${worker.isRunning ? 'does not answer' : 'is starting'}`,
+      ];
+    return [...new Set((await Promise.all(this.workers.map(ask))).flat())];
+  }
+
+  async metrics(): Promise<string> {
+    await Promise.all(
+      this.workers.map(async (worker) =>
+        this.#metrics.update(worker.number, await worker.ask<Metric[]>('metrics', ASK_MS)),
+      ),
+    );
+    return this.#metrics.text();
+  }
+
+  async ask(question: 'status' | 'reload'): Promise<object[]> {
+    const answers = this.workers.map((worker) =>
+      worker.ask<object>(question, question === 'reload' ? RELOAD_MS : ASK_MS),
+    );
+    return (await Promise.all(answers)).filter((answer) => answer !== undefined);
+  }
+
+  reload(): Promise<unknown> {
+    return this.ask('reload');
+  }
+}
+
+/** Runs workers until it is told to stop. Resolves with the exit code. */
+export async function supervise(mesh: string, count: number, address: Address, log: Log): Promise<number> {
+  const stopped = stopSignal();
+  const admin = await AdminServer.listen(address);
+  const crew = new Crew(mesh, log);
+  // The first goes alone, so that a handler which cannot be loaded is reported once.
+  const first = crew.hire().started;
+  reloadOnHangUp(first.then(() => crew));
+  const failure = await first;
+  if (failure === undefined) {
+    while (crew.workers.length < count) crew.hire();
+    admin.serve(crew);
+    log.info('Started', { mesh, workers: count, admin: admin.url });
+    while (!stopped.aborted && (await crew.problems('all')).length > 0) await sleep(100, stopped);
+    if (!stopped.aborted) log.info('Ready');
+    if (!stopped.aborted) await once(stopped, 'abort');
+  }
+  crew.stopping = true;
+  await Promise.all(crew.workers.map((worker) => worker.stop()));
+  await admin.close();
+  return failure ?? 0;
+}

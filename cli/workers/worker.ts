@@ -1,0 +1,30 @@
+import { createRegistry } from '../../router/metrics/registry.js';
+import type { Launched } from '../router.js';
+
+export type WorkerQuestion = 'status' | 'reload' | 'metrics' | 'problems' | 'process problems';
+
+export interface WorkerRequest {
+  readonly id: number;
+  readonly question: WorkerQuestion;
+}
+
+/** One with no id says that the worker has started. */
+export interface WorkerReply {
+  readonly id?: number;
+  readonly answer?: unknown;
+}
+
+/** Answers the supervisor in place of an admin port. */
+export function serveSupervisor(router: Launched): void {
+  const registry = createRegistry(router.mesh, true);
+  const answerTo = (question: WorkerQuestion): unknown => {
+    if (question === 'metrics') return registry.getMetricsAsJSON();
+    if (question === 'status' || question === 'reload') return router.answer(question);
+    return router.mesh.problems(question === 'problems' ? 'all' : 'process');
+  };
+  const reply = (message: WorkerReply): unknown => process.send?.(message, undefined, undefined, () => undefined);
+  process.on('message', ({ id, question }: WorkerRequest) => {
+    void Promise.resolve(answerTo(question)).then((answer) => reply({ id, answer }));
+  });
+  reply({});
+}
