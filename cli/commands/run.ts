@@ -24,6 +24,7 @@ export default async function run(options: Options): Promise<void> {
 
 /** A worker has no admin port, leaves it to its supervisor to say that all is ready, and ends with that one. */
 async function runReplica(options: Options, worker: number | undefined): Promise<void> {
+  speedUpGlobals();
   const stop = Promise.race([stopRequested(), ...(worker ? [once(process, 'disconnect').then(() => undefined)] : [])]);
   const log = worker ? withFields(createLog(options), { worker }) : createLog(options);
   const launched = launch(
@@ -49,4 +50,10 @@ async function runReplica(options: Options, worker: number | undefined): Promise
   log.info('Stopping');
   await router.stop();
   log.info('Stopped', { handedBack: router.mesh.routes.reduce((sum, { counts }) => sum + counts.handedBack, 0) });
+}
+
+/** Node serves these through getters, which the client libraries and we call several times for each event. */
+function speedUpGlobals(): void {
+  for (const name of ['Buffer', 'process', 'performance'] as const)
+    Object.defineProperty(globalThis, name, { value: globalThis[name], writable: true, configurable: true });
 }

@@ -7,9 +7,10 @@ export interface Delivered {
   readonly time: number;
 }
 
-/** Reads `$JS.ACK.[domain.account.]stream.consumer.attempt.sequence.delivery.nanoseconds.pending`. */
+/** `$JS.ACK.[domain.account.]stream.consumer.attempt.sequence.delivery.nanoseconds.pending[.more]` */
+const ACK = /^\$JS\.ACK\.(?:[^.]+\.[^.]+\.)??[^.]+\.[^.]+\.\d+\.(\d+)\.(\d+)\.(\d*)\d{6}\.\d+(?:\.[^.]*)?$/;
+
 export function parseAckSubject(subject: string): Delivered {
-  const tokens = subject.split('.');
-  const at = tokens.length === 9 ? 5 : 7;
-  return { sequence: Number(tokens[at]), delivery: Number(tokens[at + 1]), time: Number(tokens[at + 2]?.slice(0, -6)) };
+  const match = ACK.exec(subject);
+  return { sequence: Number(match?.[1]), delivery: Number(match?.[2]), time: Number(match?.[3]) };
 }

@@ -1,10 +1,12 @@
 import { connect, type JetStreamManager, type NatsConnection, type NatsError } from 'nats';
 import { errorCode, errorText } from '../../router/error-text.js';
+import { asBuffer } from '../../router/event.js';
 import type { Session } from '../../router/gateway.js';
 import type { Endpoints } from '../../router/table/broker-schema.js';
 import { formatAddress } from '../../router/table/scalars.js';
-import { atMost } from '../../router/waiting.js';
+import { atMost, sleep } from '../../router/waiting.js';
 import { Frames } from './frames.js';
+import { Inbound, type Message } from './inbound.js';
 
 export const TIMEOUT_MS = 5000;
 
@@ -38,9 +40,20 @@ export async function orMissing<T>(call: Promise<T>): Promise<T | undefined> {
   );
 }
 
-/** The client's way to its socket, which keeps our bytes in order with its own. Its version is pinned for this. */
+/** The client's ways to and from its socket. Its version is pinned for these. */
 interface Internals {
-  readonly protocol: { sendCommand(bytes: Buffer): void; flushPending(): void };
+  readonly protocol: {
+    /** `state` is zero between two frames. */
+    parser: { readonly state?: number; parse(bytes: Uint8Array): void };
+    sendCommand(bytes: Buffer): void;
+    flushPending(): void;
+  };
+}
+
+export interface Listener {
+  readonly queue?: string | undefined;
+  onMessage(message: Message): void;
+  onRefused(cause: Error): void;
 }
 
 export interface Watcher {
@@ -55,11 +68,15 @@ export class Connection implements Session {
   readonly broken: Promise<Error>;
   readonly #watchers = new Set<Watcher>();
   readonly #frames: Frames;
+  readonly #inbound: Inbound;
 
   private constructor(client: NatsConnection, manager: JetStreamManager) {
     this.client = client;
     this.manager = manager;
     const { protocol } = client as unknown as Internals;
+    const { parser } = protocol;
+    this.#inbound = new Inbound((frame) => parser.parse(frame));
+    protocol.parser = { parse: (bytes) => this.#inbound.parse(asBuffer(bytes)) };
     this.#frames = new Frames((bytes) => {
       protocol.sendCommand(bytes);
       protocol.flushPending();
@@ -86,7 +103,9 @@ export class Connection implements Session {
     }).catch((cause: unknown) => {
       throw new Error(`cannot connect to ${servers.join(', ')}: ${describeNatsError(cause)}`, { cause });
     });
-    return new Connection(client, await client.jetstreamManager({ checkAPI: false, timeout: TIMEOUT_MS }));
+    const manager = await client.jetstreamManager({ checkAPI: false, timeout: TIMEOUT_MS });
+    while ((client as unknown as Internals).protocol.parser.state && !client.isClosed()) await sleep(1);
+    return new Connection(client, manager);
   }
 
   get maxPayload(): number {
@@ -98,6 +117,21 @@ export class Connection implements Session {
     this.#watchers.add(watcher);
     if (this.client.isClosed()) void this.broken.then((cause) => watcher.closed(cause));
     return () => this.#watchers.delete(watcher);
+  }
+
+  /** Returns a function that ends the subscription. */
+  listen(subject: string, listener: Listener): () => void {
+    const { queue } = listener;
+    const subscription = this.client.subscribe(subject, {
+      ...(queue !== undefined && { queue }),
+      callback: (error) => (error ? listener.onRefused(error) : undefined),
+    });
+    const id = String(subscription.getID());
+    this.#inbound.takers.set(id, (message) => listener.onMessage(message));
+    return () => {
+      this.#inbound.takers.delete(id);
+      subscription.unsubscribe();
+    };
   }
 
   /** Checks nothing. On a closed connection it is dropped. */

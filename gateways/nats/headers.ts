@@ -1,19 +1,7 @@
-// The client's own header class throws on a name that another client may send, and loses the order. So this file
-// reads and writes the block itself. Reading takes two private fields. The client's version is pinned for that.
+// The client's own header class throws on a name that another client may send, and loses the order.
 import { isUtf8 } from 'node:buffer';
-import type { Msg } from 'nats';
-import { NO_HEADERS, asBuffer, fieldOf, type Header } from '../../router/event.js';
+import { fieldOf, type Header } from '../../router/event.js';
 import type { OutgoingEvent } from '../../router/gateway.js';
-
-interface RawMessage {
-  readonly _msg: { readonly hdr: number };
-  readonly _rdata: Uint8Array;
-}
-
-export function headersOf(message: Msg): readonly Header[] {
-  const { _msg, _rdata } = message as unknown as RawMessage;
-  return _msg.hdr > 0 ? parseHeaders(asBuffer(_rdata.subarray(0, _msg.hdr))) : NO_HEADERS;
-}
 
 export function parseHeaders(block: Buffer): Header[] {
   const clean = isUtf8(block);

@@ -1,12 +1,12 @@
-import { createInbox, nanos, type ConsumerInfo, type Msg, type Subscription } from 'nats';
-import { asBuffer, type Header } from '../../router/event.js';
+import { createInbox, nanos, type ConsumerInfo } from 'nats';
+import type { Header } from '../../router/event.js';
 import { Contested, type Checkpoint, type ReadRequest, type Receipt, type Receiver } from '../../router/gateway.js';
 import { LIMITS } from '../../router/limits.js';
 import { perTurn } from '../../router/waiting.js';
 import { parseAckSubject } from './ack-subject.js';
 import { TIMEOUT_MS, type Connection } from './connection.js';
 import type { Durable } from './durable.js';
-import { headersOf } from './headers.js';
+import type { Message } from './inbound.js';
 import { Resumption } from './resumption.js';
 import { positionPrefix } from './streams.js';
 
@@ -31,12 +31,12 @@ class StreamReceipt implements Receipt {
   readonly reply: string;
   readonly #reader: StreamReader;
 
-  constructor(message: Msg, prefix: string, reader: StreamReader) {
-    this.reply = message.reply as string;
+  constructor(message: Message, prefix: string, reader: StreamReader) {
+    this.reply = message.reply;
     const { sequence, delivery, time } = parseAckSubject(this.reply);
     this.topic = message.subject;
-    this.payload = asBuffer(message.data);
-    this.headers = headersOf(message);
+    this.payload = message.payload;
+    this.headers = message.headers;
     this.position = prefix + sequence;
     this.sequence = sequence;
     this.delivery = delivery;
@@ -64,7 +64,7 @@ export class StreamReader {
   acks = 0;
   readonly #options: StreamReaderOptions;
   readonly #inbox = createInbox();
-  readonly #subscription: Subscription;
+  readonly #unsubscribe: () => void;
   readonly #unsettled = new Map<number, StreamReceipt>();
   /** Of what the rewind brought back. The server can send those a second time, after we have acked them. */
   readonly #settledAgain = new Set<number>();
@@ -96,8 +96,9 @@ export class StreamReader {
     this.#handOver = perTurn((receipts) => receiver.receive(receipts));
     if (request.ordered && info.num_ack_pending > 0)
       this.#resumption = new Resumption(info.num_ack_pending, info.delivered.stream_seq);
-    this.#subscription = connection.client.subscribe(`${this.#inbox}.*`, {
-      callback: (error, message) => (error ? this.#break(error.message) : this.#onMessage(message)),
+    this.#unsubscribe = connection.listen(`${this.#inbox}.*`, {
+      onMessage: (message) => this.#onMessage(message),
+      onRefused: ({ message }) => this.#break(message),
     });
     this.#timer = setInterval(() => this.#tick(), Math.min(REDELIVERY_MS, (info.config.ack_wait as number) / 1e6 / 3));
   }
@@ -140,7 +141,7 @@ export class StreamReader {
     if (sequences.length > 0) this.#left = [sequences.length, sequences.reduce((a, b) => Math.min(a, b))];
     this.#stopped = true;
     clearInterval(this.#timer);
-    this.#subscription.unsubscribe();
+    this.#unsubscribe();
     // An ordered reader rewinds when it starts. Any other would leave these waiting for `ack_wait`.
     for (const { reply } of ordered ? [] : this.#unsettled.values()) connection.send(reply, '-NAK');
     this.#unsettled.clear();
@@ -167,7 +168,7 @@ export class StreamReader {
     );
   }
 
-  #onMessage(message: Msg): void {
+  #onMessage(message: Message): void {
     if (this.#stopped) return;
     if (!message.reply) return this.#onStatus(message);
     const receipt = new StreamReceipt(message, this.#prefix, this);
@@ -195,8 +196,8 @@ export class StreamReader {
     if (!sorted && this.#heldBytes > LIMITS.inFlightBytes) this.#break('unacked events were not sent again');
   }
 
-  #onStatus(message: Msg): void {
-    const status = message.headers?.status ?? '';
+  #onStatus(message: Message): void {
+    const { status } = message;
     if (message.subject !== `${this.#inbox}.${this.#pulls}`) return;
     if (PULL_OVER.test(status)) {
       this.#expected = 0;

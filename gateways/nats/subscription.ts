@@ -1,9 +1,8 @@
-import { asBuffer, type IncomingEvent } from '../../router/event.js';
+import type { IncomingEvent } from '../../router/event.js';
 import type { Session } from '../../router/gateway.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { deferred } from '../../router/waiting.js';
 import { plainly, type Connection } from './connection.js';
-import { headersOf } from './headers.js';
 
 /** Plain subscriptions. An event that matches several patterns is passed on once. */
 export async function subscribe(
@@ -14,21 +13,13 @@ export async function subscribe(
 ): Promise<Session> {
   const broken = deferred<Error>();
   const subscriptions = patterns.map((pattern) =>
-    connection.client.subscribe(pattern.filter, {
-      ...(queue !== undefined && { queue }),
-      callback(error, message) {
-        if (error)
-          return broken.resolve(new Error(`the subscription to "${pattern.filter}" was refused: ${error.message}`));
-        const topic = message.subject;
-        if (patterns.find((candidate) => candidate.matches(topic)) !== pattern) return;
-        onEvent({
-          topic,
-          payload: asBuffer(message.data),
-          key: null,
-          headers: headersOf(message),
-          position: undefined,
-          time: Date.now(),
-        });
+    connection.listen(pattern.filter, {
+      queue,
+      onRefused: ({ message }) =>
+        broken.resolve(new Error(`the subscription to "${pattern.filter}" was refused: ${message}`)),
+      onMessage({ subject: topic, payload, headers }) {
+        if (patterns.find((candidate) => candidate.matches(topic)) === pattern)
+          onEvent({ topic, payload, key: null, headers, position: undefined, time: Date.now() });
       },
     }),
   );
@@ -39,7 +30,7 @@ export async function subscribe(
     close() {
       broken.resolve(new Error('closed'));
       unwatch();
-      for (const subscription of subscriptions) subscription.unsubscribe();
+      for (const unsubscribe of subscriptions) unsubscribe();
       return connection.flush();
     },
   };

@@ -22,12 +22,15 @@ export const NATS_TOPICS: TopicSyntax = {
 // Older servers find their own headers by a plain search through the whole block, values included.
 const STEERS_SERVER = /Nats-(?:Rollup|Expected)/;
 
+/** Visible ASCII without an N: most ids and keys, in one quick look. */
+const PLAIN = /^[!-MO-~]*$/;
+
 export const NATS_WIRE: Wire = {
   topics: NATS_TOPICS,
   keyed: false,
   textHeaders: {
     allowsName: (name) => /^[!-9;-~]+$/.test(name) && !STEERS_SERVER.test(name),
-    allowsValue: (value) => !/\p{Cc}|^\s|\s$/u.test(value) && !STEERS_SERVER.test(value),
+    allowsValue: (value) => PLAIN.test(value) || (!/\p{Cc}|^\s|\s$/u.test(value) && !STEERS_SERVER.test(value)),
   },
   isControlHeader: (name) => /^(?:nats|nmqtt)-/i.test(name),
 };

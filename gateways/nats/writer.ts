@@ -1,4 +1,4 @@
-import { createInbox, type Msg } from 'nats';
+import { createInbox } from 'nats';
 import { errorText } from '../../router/error-text.js';
 import { EventFault } from '../../router/event-fault.js';
 import { EMPTY } from '../../router/event.js';
@@ -7,11 +7,14 @@ import { quote } from '../../router/printable.js';
 import { perTurn } from '../../router/waiting.js';
 import { TIMEOUT_MS, describeNatsError, type Connection } from './connection.js';
 import { encodeHeaders } from './headers.js';
+import type { Message } from './inbound.js';
 import { noStream, streamNames } from './streams.js';
 
 const WATCH_MS = 1000;
 const LOOKUPS_AT_ONCE = 100;
 const NO_RESPONDERS = Symbol();
+/** Nearly every reply is this, and needs no parsing. */
+const PLAIN_CONFIRMATION = /^\{"stream":"[^"]+", ?"seq":[1-9]\d*\}$/;
 /** The stream's limit on a message, and the server's on its headers. */
 const TOO_LARGE = new Set([10054, 10097]);
 
@@ -114,15 +117,16 @@ export class NatsWriter implements Writer {
       this.#attached = undefined;
       for (const token of [...this.#pending.keys()]) this.#finish(token, { cause: errorText(cause) });
     };
-    const replies = connection.client.subscribe(`${this.#inbox}*`, {
-      callback: (error, reply) => (error ? failAll(error) : this.#onReply(reply)),
+    const unsubscribe = connection.listen(`${this.#inbox}*`, {
+      onMessage: (reply) => this.#onReply(reply),
+      onRefused: failAll,
     });
     const unwatch = connection.watch({ closed: failAll, denied: (subject) => this.#onDenied(subject) });
-    this.#attached = { connection, detach: () => (unwatch(), replies.unsubscribe()) };
+    this.#attached = { connection, detach: () => (unwatch(), unsubscribe()) };
     return connection;
   }
 
-  #onReply(reply: Msg): void {
+  #onReply(reply: Message): void {
     const token = Number(reply.subject.slice(this.#inbox.length));
     const event = this.#pending.get(token);
     const result = event && resultOf(reply, event);
@@ -205,11 +209,13 @@ export class NatsWriter implements Writer {
 }
 
 /** Undefined for a reply that is not the stream's, such as from a service that listens on the same subject. */
-function resultOf(message: Msg, event: OutgoingEvent): WriteResult | typeof NO_RESPONDERS | undefined {
+function resultOf(message: Message, event: OutgoingEvent): WriteResult | typeof NO_RESPONDERS | undefined {
+  const { text } = message;
+  if (PLAIN_CONFIRMATION.test(text)) return 'confirmed';
+  if (text === '') return message.status.startsWith('503') ? NO_RESPONDERS : undefined;
   let reply: Reply | null;
   try {
-    if (message.data.length === 0) return message.headers?.code === 503 ? NO_RESPONDERS : undefined;
-    reply = JSON.parse(message.string()) as Reply | null;
+    reply = JSON.parse(text) as Reply | null;
   } catch {
     return undefined;
   }

@@ -31,6 +31,7 @@ export function scalarDocument(value: string | Buffer | null): Document {
 export class JsonDocument implements Document {
   readonly plain: unknown;
   readonly #text: string;
+  #odd: boolean | undefined;
   #exact: unknown;
   #spelled: unknown;
 
@@ -44,7 +45,7 @@ export class JsonDocument implements Document {
   }
 
   get precise(): unknown {
-    return hasInexactNumber(this.#text)
+    return this.#hasOddNumber() && hasInexactNumber(this.#text)
       ? parse(this.#text, null, { ...LAST_KEY_WINS, parseNumber: exactNumber })
       : this.plain;
   }
@@ -57,10 +58,14 @@ export class JsonDocument implements Document {
 
   get spelled(): unknown {
     if (this.#spelled !== undefined) return this.#spelled;
-    const odd = ODD_SPELLING.test(this.#text);
-    return (this.#spelled = odd
+    return (this.#spelled = this.#hasOddNumber()
       ? parse(this.#text, null, { ...LAST_KEY_WINS, parseNumber: spelledNumber })
       : this.plain);
+  }
+
+  /** Every inexact number is odd too, so most payloads need this one scan. */
+  #hasOddNumber(): boolean {
+    return (this.#odd ??= ODD_SPELLING.test(this.#text));
   }
 }
 
@@ -87,6 +92,7 @@ function shieldConstructors(value: unknown): unknown {
 
 /** Runs before the parse, so that a payload made of brackets is refused at its first hundred or so. */
 function nestsTooDeep(text: string): boolean {
+  if (text.length <= LIMITS.payloadDepth) return false;
   if (countUpTo(text, '{', LIMITS.payloadDepth) + countUpTo(text, '[', LIMITS.payloadDepth) <= LIMITS.payloadDepth)
     return false;
   let depth = 0;

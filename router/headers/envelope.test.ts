@@ -1,3 +1,4 @@
+import { crc32, crc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { PROTOCOLS } from '../../gateways/index.js';
@@ -69,4 +70,12 @@ describe.each(PROTOCOLS)('an envelope on $type', ({ wire }) => {
 
 test('keeps the recipe of the seal, which routers of different releases compare', () => {
   expect(sealOf('orders', Buffer.from('{}'))).toMatchInlineSnapshot(`"1.1bk0dwm.19eo1fn"`);
+});
+
+test('the seal follows its documented recipe', () => {
+  const follows = (topic, bytes) => {
+    const [first, second] = [crc32c(Buffer.concat([Buffer.from(topic), bytes])), crc32(bytes)];
+    expect(sealOf(topic, Buffer.from(bytes))).toBe(`1.${first.toString(36)}.${second.toString(36)}`);
+  };
+  fc.assert(fc.property(fc.string({ maxLength: 2 }), fc.uint8Array(), follows), { ...SEEDED, numRuns: 5000 });
 });

@@ -1,6 +1,6 @@
 import { EMPTY, NO_HEADERS, type Field, type Header, type WireEvent } from '../event.js';
 import type { Wire } from '../protocol.js';
-import { escapeHeader, unescapeHeader } from './escape.js';
+import { escapeHeader, escapeValue, unescapeHeader } from './escape.js';
 import { sealOf } from './seal.js';
 
 const ID = 'meshyard-id';
@@ -71,14 +71,21 @@ export function withPayload(event: WireEvent, payload: Buffer): WireEvent {
 /** Puts into headers whatever the protocol has no place for, and seals the result. */
 export function closeEnvelope(topic: string, content: Content, wire: Wire): WireEvent {
   const { payload, key, id, path, run } = content;
-  let headers = content.headers.filter(([name]) => !wire.isControlHeader(name));
-  if (id !== undefined) headers.push([ID, id]);
-  if (path !== undefined) headers.push([PATH, path]);
-  if (run !== undefined) headers.push([RUN, run]);
-  if (!wire.keyed && key !== null) headers.push([KEY, key]);
-  if (!wire.keyed && payload === null) headers.push([NULL_PAYLOAD, 'payload']);
   const rules = wire.textHeaders;
-  if (rules) headers = headers.map((header) => escapeHeader(header, rules));
+  const headers: Header[] = [];
+  for (const header of content.headers) {
+    if (!wire.isControlHeader(header[0])) headers.push(rules ? escapeHeader(header, rules) : header);
+  }
+  if (id !== undefined) headers.push(ownHeader(ID, id, wire));
+  if (path !== undefined) headers.push(ownHeader(PATH, path, wire));
+  if (run !== undefined) headers.push(ownHeader(RUN, run, wire));
+  if (!wire.keyed && key !== null) headers.push(ownHeader(KEY, key, wire));
+  if (!wire.keyed && payload === null) headers.push([NULL_PAYLOAD, 'payload']);
   headers.push([SEAL, sealOf(topic, payload)]);
   return wire.keyed ? { topic, payload, key, headers } : { topic, payload: payload ?? EMPTY, key: null, headers };
+}
+
+/** Our own names need no look. */
+function ownHeader(name: string, value: Field, { textHeaders }: Wire): Header {
+  return [name, textHeaders ? escapeValue(value, textHeaders) : value];
 }

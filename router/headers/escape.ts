@@ -16,8 +16,12 @@ const ESCAPED = /^=\?bytes\?((?:[A-Za-z0-9_.-]|%[0-9A-F]{2})*)\?=$/;
 export function escapeHeader(header: Header, rules: TextHeaderRules): Header {
   const [name, value] = header;
   const plainName = rules.allowsName(name) && !looksEscaped(name);
-  const plainValue = typeof value === 'string' && rules.allowsValue(value) && !looksEscaped(value);
-  return plainName && plainValue ? header : [plainName ? name : escape(name), plainValue ? value : escape(value)];
+  const escaped = escapeValue(value, rules);
+  return plainName && escaped === value ? header : [plainName ? name : escape(name), escaped];
+}
+
+export function escapeValue(value: Field, rules: TextHeaderRules): string {
+  return typeof value === 'string' && rules.allowsValue(value) && !looksEscaped(value) ? value : escape(value);
 }
 
 export function unescapeHeader(header: Header): Header {

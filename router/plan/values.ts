@@ -3,7 +3,9 @@ import { EventFault, MissingField } from '../event-fault.js';
 import { asBuffer, fieldOf, type Field } from '../event.js';
 import type { Expression } from '../expressions/expression.js';
 import { scalarText, writeJson } from '../formats/encode.js';
+import type { Step } from '../formats/field-path.js';
 import type { Scope } from './scope.js';
+import { childOf } from './transform.js';
 
 /** Told of each missing field that made a `when` false. */
 export interface MissingFields {
@@ -25,7 +27,7 @@ export function holds(condition: Expression, scope: Scope, counter: MissingField
 
 /** For a key or header. Undefined for an optional with no value. Lists and maps become JSON. */
 export function evaluateField(expression: Expression, scope: Scope): Field | undefined {
-  const value = unwrap(expression.evaluate(scope));
+  const value = textAt(expression, scope) ?? unwrap(expression.evaluate(scope));
   if (value === null || value === undefined) return value;
   if (value instanceof Uint8Array) return fieldOf(asBuffer(value));
   return wellFormed(scalarText(value) ?? writeJson(value), expression);
@@ -33,7 +35,7 @@ export function evaluateField(expression: Expression, scope: Scope): Field | und
 
 /** For an id or a level of a topic, which cannot do without a value. */
 export function evaluateText(expression: Expression, scope: Scope): string {
-  const value = unwrap(expression.evaluate(scope));
+  const value = textAt(expression, scope) ?? unwrap(expression.evaluate(scope));
   const text = scalarText(value);
   if (text !== undefined) return wellFormed(text, expression);
   const cure =
@@ -44,6 +46,18 @@ export function evaluateText(expression: Expression, scope: Scope): string {
     'expression',
     `${expression.label}: ${expression.path?.join('.') ?? 'the result'} is ${kindOf(value)}. ${cure}`,
   );
+}
+
+/** Most ids, keys and topic levels are a path to some text, which needs neither CEL nor a look at the numbers. */
+function textAt({ path }: Expression, scope: Scope): string | undefined {
+  if (!path) return undefined;
+  let value: unknown;
+  if (path[0] === 'params' && path.length === 2) value = scope.captures.get(path[1] as string);
+  if (path[0] === 'payload') {
+    value = scope.document.plain;
+    for (let index = 1; index < path.length; index++) value = childOf(value, path[index] as Step);
+  }
+  return typeof value === 'string' ? value : undefined;
 }
 
 function unwrap(value: unknown): unknown {

@@ -37,6 +37,11 @@ export function bufferParts({ buffered, isolated }: Layout): Part[] {
   return isolated.length > 0 ? isolated.map((name) => [name]) : [[]];
 }
 
+/** Whether events have to reach their destinations before a route can have the new layout. */
+export function deliversToMove(from: Layout, to: Layout): boolean {
+  return !to.buffered && (from.buffered || from.sessions > to.sessions);
+}
+
 export function without(parts: readonly Part[], others: readonly Part[]): Part[] {
   const names = new Set(others.map((part) => part.join('.')));
   return parts.filter((part) => !names.has(part.join('.')));

@@ -8,7 +8,7 @@ import type { Consumer, Route } from '../table/table.js';
 import { bufferFeed, sourceFeed, type Feed } from './feed.js';
 import type { Flow, Problem } from './flow.js';
 import { deliveringFlow, intakeFlow } from './flows.js';
-import { PLAIN, bufferParts, layoutKey, layoutOf, sourceParts } from './layout.js';
+import { PLAIN, bufferParts, deliversToMove, layoutKey, layoutOf, sourceParts, type Layout } from './layout.js';
 import { Move } from './move.js';
 import { Slot, type SlotOptions } from './slot.js';
 
@@ -74,7 +74,7 @@ export class RunningRoute {
 
   /** Whether the positions on record are those of this table. */
   get isInPlace(): boolean {
-    return this.#recordedLayout === this.layout;
+    return layoutKey(this.#recorded) === this.layout;
   }
 
   stances(): Stance[] {
@@ -92,7 +92,8 @@ export class RunningRoute {
     if (this.#state !== 'running') return;
     const { isInPlace, isPaused } = this;
     for (const slot of this.slots) slot.steer(isInPlace && (!isPaused || slot.role === 'intake'));
-    this.#move.steer(!isInPlace && !isPaused && this.slots.every(({ job }) => !job));
+    const mayMove = !isPaused || !deliversToMove(this.#recorded, layoutOf(this.route));
+    this.#move.steer(!isInPlace && mayMove && this.slots.every(({ job }) => !job));
   }
 
   /** `excused` are those that do not count against readiness, since the buffer takes the events meanwhile. */
@@ -115,13 +116,13 @@ export class RunningRoute {
     await Promise.all([...this.slots, this.#move].map((slot) => slot.stop()));
   }
 
-  get #recordedLayout(): string {
-    return layoutKey(this.#host.coordinator.board.get('layout', this.name) ?? PLAIN);
+  get #recorded(): Layout {
+    return this.#host.coordinator.board.get('layout', this.name) ?? PLAIN;
   }
 
   /** Such as during a rolling deployment. They carry on, and this replica stands by. */
   get #othersHaveOldLayout(): boolean {
-    const recorded = this.#recordedLayout;
+    const recorded = layoutKey(this.#recorded);
     return this.#host.coordinator.replicas.some(({ routes }) => routes[this.name] === recorded);
   }
 

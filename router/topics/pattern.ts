@@ -61,23 +61,32 @@ export class TopicPattern {
   }
 
   matches(topic: string): boolean {
-    return this.isLiteral ? topic === this.filter : this.capture(topic) !== undefined;
+    return this.isLiteral ? topic === this.filter : this.#walk(topic, undefined);
   }
 
   /** Undefined when the topic does not match. */
   capture(topic: string): Captures | undefined {
-    const parts = topic.split(this.syntax.separator);
     const captures: Captures = new Map();
-    for (const [index, level] of this.levels.entries()) {
-      const part = parts[index];
+    return this.#walk(topic, captures) ? captures : undefined;
+  }
+
+  /** It runs for every event, so it does not split the topic. */
+  #walk(topic: string, captures: Captures | undefined): boolean {
+    const { separator, restMatchesNone } = this.syntax;
+    let at = 0;
+    for (const level of this.levels) {
+      const isOver = at > topic.length;
       if (level.kind === 'rest') {
-        if (part === undefined && !this.syntax.restMatchesNone) return undefined;
-        return level.name ? captures.set(level.name, parts.slice(index)) : captures;
+        if (level.name) captures?.set(level.name, isOver ? [] : topic.slice(at).split(separator));
+        return !isOver || restMatchesNone;
       }
-      if (part === undefined || !admits(level, part)) return undefined;
-      if (level.kind === 'one' && level.name) captures.set(level.name, part);
+      const next = topic.indexOf(separator, at);
+      const part = topic.slice(at, next < 0 ? undefined : next);
+      if (isOver || !admits(level, part)) return false;
+      if (level.kind === 'one' && level.name) captures?.set(level.name, part);
+      at += part.length + 1;
     }
-    return parts.length === this.levels.length ? captures : undefined;
+    return at > topic.length;
   }
 
   /** The topics that both match, or undefined if there are none. */

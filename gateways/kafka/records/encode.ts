@@ -10,6 +10,8 @@ export interface Producer {
   readonly epoch: number;
 }
 
+const SHORT_TEXT = 32;
+
 const varintSize = (n: number): number => (n < 2 ** 6 ? 1 : n < 2 ** 13 ? 2 : n < 2 ** 20 ? 3 : n < 2 ** 27 ? 4 : 5);
 const lengthOf = (field: string | Buffer): number =>
   typeof field === 'string' ? Buffer.byteLength(field) : field.length;
@@ -34,8 +36,21 @@ function putVarint(out: Buffer, start: number, value: number): number {
   return at + 1;
 }
 
+/** For keys and headers, a loop is quicker than a call into native code. Undefined if the text is not ASCII. */
+function putAscii(out: Buffer, start: number, text: string): number | undefined {
+  let at = putVarint(out, start, text.length);
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code > 127) return undefined;
+    out[at++] = code;
+  }
+  return at;
+}
+
 function putField(out: Buffer, start: number, field: Field): number {
   if (field === null) return putVarint(out, start, -1);
+  const end = typeof field === 'string' && field.length < SHORT_TEXT ? putAscii(out, start, field) : undefined;
+  if (end !== undefined) return end;
   const length = lengthOf(field);
   const at = putVarint(out, start, length);
   if (typeof field === 'string') out.write(field, at);

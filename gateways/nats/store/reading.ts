@@ -1,7 +1,7 @@
-import { AckPolicy, DeliverPolicy, createInbox, nanos, type ConsumerInfo, type Msg } from 'nats';
-import { asBuffer } from '../../../router/event.js';
+import { AckPolicy, DeliverPolicy, createInbox, nanos, type ConsumerInfo } from 'nats';
 import { parseAckSubject } from '../ack-subject.js';
 import { TIMEOUT_MS, orMissing, plainly, type Connection } from '../connection.js';
+import type { Message } from '../inbound.js';
 import type { StoredRecord } from './records.js';
 
 const PAGE = 1000;
@@ -69,21 +69,20 @@ function readPage(connection: Connection, cursor: ConsumerInfo, readBefore: numb
     const page: StoredRecord[] = [];
     const end = (problem?: string): void => {
       clearTimeout(timer);
-      subscription.unsubscribe();
+      unsubscribe();
       if (problem === undefined) resolve(page);
       else reject(new Error(`cannot read the stream ${cursor.stream_name}: ${problem}`));
     };
-    const onMessage = ({ subject, reply, headers, data }: Msg): void => {
-      if (!reply) return end(headers?.code === 404 || headers?.code === 408 ? undefined : headers?.status);
+    const onMessage = (message: Message): void => {
+      const { subject, reply, payload: data } = message;
+      if (!reply) return end(/^40[48]/.test(message.status) ? undefined : message.status);
       const { sequence, delivery } = parseAckSubject(reply);
       if (delivery !== readBefore + page.length + 1) return end('a message went missing on the way');
       timer.refresh();
-      if (page.push({ subject, sequence, data: asBuffer(data) }) === PAGE) end();
+      if (page.push({ subject, sequence, data }) === PAGE) end();
     };
     const inbox = createInbox();
-    const subscription = connection.client.subscribe(inbox, {
-      callback: (error, message) => (error ? end(error.message) : onMessage(message)),
-    });
+    const unsubscribe = connection.listen(inbox, { onMessage, onRefused: ({ message }) => end(message) });
     const timer = setTimeout(() => end('the server did not answer in time'), TIMEOUT_MS);
     const request = JSON.stringify({ batch: PAGE, no_wait: true });
     connection.send(`$JS.API.CONSUMER.MSG.NEXT.${cursor.stream_name}.${cursor.name}`, request, inbox);

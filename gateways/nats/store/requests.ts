@@ -1,5 +1,6 @@
-import { createInbox, type Msg } from 'nats';
+import { createInbox } from 'nats';
 import { TIMEOUT_MS, type Connection } from '../connection.js';
+import type { Message } from '../inbound.js';
 
 const WATCH_MS = 500;
 
@@ -29,9 +30,7 @@ export class Requests {
       for (const { reject } of this.#pending.values()) reject(cause);
       this.#pending.clear();
     };
-    connection.client.subscribe(`${this.#inbox}*`, {
-      callback: (error, reply) => (error ? failAll(error) : this.#onReply(reply)),
-    });
+    connection.listen(`${this.#inbox}*`, { onMessage: (reply) => this.#onReply(reply), onRefused: failAll });
     connection.watch({ closed: failAll });
   }
 
@@ -50,7 +49,7 @@ export class Requests {
     });
   }
 
-  #onReply(reply: Msg): void {
+  #onReply(reply: Message): void {
     const token = Number(reply.subject.slice(this.#inbox.length));
     const answer = answerOf(reply);
     if (answer === 'foreign') return;
@@ -70,10 +69,11 @@ export class Requests {
 }
 
 /** A service that listens on a wildcard may answer too. */
-function answerOf(reply: Msg): Answer | undefined | 'foreign' {
-  if (reply.data.length === 0) return reply.headers?.code === 503 ? undefined : 'foreign';
+function answerOf(reply: Message): Answer | undefined | 'foreign' {
+  const { text } = reply;
+  if (text === '') return reply.status.startsWith('503') ? undefined : 'foreign';
   try {
-    const answer = JSON.parse(reply.string()) as Answer & { stream?: unknown; type?: unknown };
+    const answer = JSON.parse(text) as Answer & { stream?: unknown; type?: unknown };
     return typeof (answer.stream ?? answer.type) === 'string' ? answer : 'foreign';
   } catch {
     return 'foreign';

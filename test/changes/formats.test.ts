@@ -66,13 +66,29 @@ test('imports an export of format 1', async ({ lab }) => {
 test('opens marks and positions of format 1', async ({ lab }) => {
   const { hub, mesh } = await restored(lab, STREAMS);
   const router = await expectMarksHold(hub, mesh);
-  expect(router.logs.filter(({ level }) => level !== 'info')).toEqual([]);
-  const durables = (await hub.manager.consumers.list('IN').next()).map(({ name }) => name);
-  expect(durables.sort()).toEqual(
-    recordsOf('sample__positions')
-      .flatMap(([, data]) => JSON.parse(data).names)
-      .sort(),
+  // Only its checkpoint can tell a route that the stream is another one than it was.
+  expect(router.logs).toContainEqual(
+    expect.objectContaining({ route: 'orders', error: expect.stringMatching(/made again/) }),
   );
+  const durables = (await hub.manager.consumers.list('IN').next()).map(({ name }) => name);
+  const positions = recordsOf('sample__positions').map(([, data]) => JSON.parse(data));
+  expect(durables.sort()).toEqual(positions.flatMap(({ names, part }) => (part.length > 0 ? [] : names)).sort());
+});
+
+test('opens a buffer, a pause, a layout and an unfinished replay of format 1', async ({ lab }) => {
+  const { hub, mesh } = await restored(lab, STREAMS);
+  const router = await mesh.start();
+  expect(await mesh.status('uplink')).toMatchObject({
+    state: 'paused',
+    waitingFor: [expect.stringMatching(/user@host/)],
+  });
+  await hub.manager.streams.add({ name: 'FAR', subjects: ['far'] });
+  await mesh.json('resume', 'uplink');
+  expect(await (await hub.watch('far', 'FAR')).count(1)).toMatchObject([
+    { text: 'buffered', headers: { colour: 'grün' } },
+  ]);
+  await router.stop();
+  expect((await mesh.cli(['replay', 'uplink', '--since', '2026-01-01'])).stderr).toMatch(/Resuming the run/);
 });
 
 test.for(['redis', 'postgres'])('opens marks of format 1 in %s', async (store, { lab }) => {
@@ -85,7 +101,10 @@ test.for(['redis', 'postgres'])('opens marks of format 1 in %s', async (store, {
     await redis?.set(`sample:billing:${key}`, value);
     await db?.query("INSERT INTO meshyard_marks VALUES ('sample:billing', $1, $2, now() + '1h')", [key, value]);
   }
-  const { hub, mesh } = await restored(lab, [], (table) => (table.consumers.billing.idempotency = settings));
+  const { hub, mesh } = await restored(lab, [], (table) => {
+    table.consumers.billing.idempotency = settings;
+    table.routes = {};
+  });
   await expectMarksHold(hub, mesh);
 });
 
