@@ -12,7 +12,7 @@ export default defineConfig({
     maxConcurrency: 3,
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    expect: { poll: { timeout: Number(process.env.PATIENCE_MS ?? 90_000), interval: 50 } },
+    expect: { poll: { timeout: 90_000, interval: 50 } },
     projects: [
       {
         extends: true,

@@ -101,6 +101,8 @@ export interface Source extends Session {
   lag(): Promise<number | undefined>;
   /** Also reports to the receiver what is gone. Call it every few seconds, and once more after `close`. */
   checkpoint?(): Promise<Checkpoint>;
+  /** Set where a pause would drop events, so that it should come as late as possible. */
+  readonly drops?: true;
   /** Stops the flow soon. Keepalives and settlements go on. */
   pause(): void;
   resume(): void;

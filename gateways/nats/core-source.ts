@@ -22,6 +22,7 @@ export async function openCoreSource(
   return {
     ...session,
     positionNames: [],
+    drops: true,
     lag: () => Promise.resolve(undefined),
     pause: () => (paused = true),
     resume: () => (paused = false),

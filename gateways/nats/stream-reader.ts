@@ -131,7 +131,10 @@ export class StreamReader {
       this.#audited = { at: performance.now(), state };
       await durable.audit(receiver);
     }
-    return { [durable.stream.config.name]: { ...durable.checkpoint, left: this.#left } };
+    // If another replica has read since, what we left is in its hands.
+    const { checkpoint } = durable;
+    const isLast = checkpoint?.deliveries === this.#lastDelivery && checkpoint.durable === this.#options.info.created;
+    return { [durable.stream.config.name]: { ...checkpoint, left: isLast ? this.#left : undefined } };
   }
 
   close(): void {

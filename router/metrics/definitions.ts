@@ -157,7 +157,7 @@ export const METRICS: readonly Definition[] = [
     ({ counts }) => counts.missingFields,
   ),
   perRoute('meshyard_source_held', '1 while the route is full and holds its source back.', ({ flows }) =>
-    Number(flows.some(({ holdsSource }) => holdsSource)),
+    Number(flows.some(({ window }) => window.isStalled)),
   ),
   perDestination(
     'meshyard_deliveries_total',

@@ -8,7 +8,6 @@ import type { Surroundings } from '../delivery/surroundings.js';
 import { EventFault } from '../event-fault.js';
 import type { Outcome } from '../event.js';
 import { Contested, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
-import { LIMITS } from '../limits.js';
 import { withFields, type Log } from '../log.js';
 import type { Books } from '../metrics/counts.js';
 import type { Plan } from '../plan/plan.js';
@@ -16,6 +15,7 @@ import type { Consumer, Route } from '../table/table.js';
 import { atMost, sleep } from '../waiting.js';
 import type { Feed } from './feed.js';
 import { PositionRecord } from './positions.js';
+import { Window } from './window.js';
 
 /** How long a stop waits for writes in flight before it hands their events back. */
 const FINISH_MS = 5000;
@@ -42,15 +42,13 @@ export interface Problem {
 export class Flow implements Receiver {
   readonly outlets: readonly Outlet[];
   readonly source: Supervisor<Source>;
-  holdsSource = false;
+  readonly window = new Window(() => this.#steerSource());
   readonly #options: FlowOptions;
   readonly #log: Log;
   readonly #outletOf: ReadonlyMap<string, Outlet>;
   readonly #deadLetters: DeadLetterQueue;
   readonly #record: PositionRecord;
   #sequence = 0;
-  #inFlight = 0;
-  #bytesInFlight = 0;
   #state: 'running' | 'finishing' | 'stopped' = 'running';
   #stopped: Promise<void> | undefined;
   /** The link's session, if the source was taken from us while that stayed up. */
@@ -71,7 +69,7 @@ export class Flow implements Receiver {
       needs: feed.link,
       open: () => this.#open(),
       onUp: (source) => {
-        if (!this.holdsSource) source.resume();
+        this.#steerSource();
         void this.#record.follow(source);
       },
     });
@@ -91,7 +89,7 @@ export class Flow implements Receiver {
 
   /** For a source that comes to an end: whether every event of it is settled. */
   async isDrained(): Promise<boolean> {
-    return (await this.source.current?.lag().catch(() => undefined)) === 0 && this.#inFlight === 0;
+    return (await this.source.current?.lag().catch(() => undefined)) === 0 && this.window.events === 0;
   }
 
   receive(receipts: Receipt[]): void {
@@ -99,10 +97,7 @@ export class Flow implements Receiver {
     const now = performance.now();
     for (const receipt of receipts) this.#take(receipt, now);
     for (const outlet of this.outlets) outlet.flush();
-    if (this.#fullness() >= 1) {
-      this.holdsSource = true;
-      this.source.current?.pause();
-    }
+    this.window.closeIfFull(this.source.current?.drops);
   }
 
   lost(count: number, why: string): void {
@@ -120,15 +115,15 @@ export class Flow implements Receiver {
     const { books } = this.#options;
     this.#state = 'finishing';
     this.source.retire();
-    this.source.current?.pause();
+    this.#steerSource();
     for (const outlet of this.outlets) outlet.finish?.();
     const deadline = performance.now() + FINISH_MS;
     const busy = (): boolean => this.#deadLetters.isWriting || this.outlets.some((outlet) => outlet.isWriting);
     while (busy() && performance.now() < deadline) await sleep(10);
 
     this.#state = 'stopped';
-    books.handedBack += this.#inFlight;
-    books.inFlight -= this.#inFlight;
+    books.handedBack += this.window.events;
+    books.inFlight -= this.window.events;
     this.#deadLetters.close();
     const source = this.source.current;
     await Promise.all([this.source.stop(), ...this.outlets.map((outlet) => outlet.close())]);
@@ -157,8 +152,7 @@ export class Flow implements Receiver {
     books.inFlight++;
     books.missingFields += plan.missingFields;
     if (plan.lacksId) books.withoutId++;
-    this.#inFlight++;
-    this.#bytesInFlight += ticket.weight;
+    this.window.add(ticket.weight);
 
     // With no order to keep, runs of events take turns, which spreads keyless ones over a topic's partitions.
     const lane = reader.order === 'none' ? String(Math.floor(sequence / 256)) : plan.lane;
@@ -208,16 +202,12 @@ export class Flow implements Receiver {
     const { books } = this.#options;
     books.settled[ticket.outcome]++;
     books.inFlight--;
-    this.#inFlight--;
-    this.#bytesInFlight -= ticket.weight;
     ticket.receipt.settle(ticket.outcome);
-    if (this.holdsSource && this.#state === 'running' && this.#fullness() <= 0.75) {
-      this.holdsSource = false;
-      this.source.current?.resume();
-    }
+    this.window.remove(ticket.weight);
   }
 
-  #fullness(): number {
-    return Math.max(this.#inFlight / LIMITS.inFlightEvents, this.#bytesInFlight / LIMITS.inFlightBytes);
+  #steerSource(): void {
+    if (this.window.isClosed || this.#state !== 'running') this.source.current?.pause();
+    else this.source.current?.resume();
   }
 }

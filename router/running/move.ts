@@ -81,6 +81,9 @@ export class Move {
   async #moveBuffer(from: Layout, to: Layout): Promise<void> {
     const [around, reader] = [this.#around, this.#reader];
     const buffer = around.store.need().buffer(reader.name, bufferParts(from));
+    // A checkpoint from an earlier buffer would report that one's events as lost.
+    for (const part of without(bufferParts(to), bufferParts(from)))
+      await around.store.need().removePositions(bufferFeed(around, reader, part, []).owner);
     if (to.buffered) await buffer.create();
     if (from.buffered) await buffer.trim();
     if (from.buffered && !to.buffered)

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 
 /** Waits for a condition, and resolves with its value. */
-export async function until(what, condition, patienceMs = Number(process.env.PATIENCE_MS ?? 90_000)) {
+export async function until(what, condition, patienceMs = 90_000) {
   const deadline = Date.now() + patienceMs;
   for (let wait = 10; Date.now() < deadline; wait = Math.min(wait * 1.3, 200)) {
     const value = await condition();

@@ -36,20 +36,21 @@ function putVarint(out: Buffer, start: number, value: number): number {
   return at + 1;
 }
 
-/** For keys and headers, a loop is quicker than a call into native code. Undefined if the text is not ASCII. */
+/** Writes text without asking for its length in bytes first. Undefined if it turns out not to be ASCII. */
 function putAscii(out: Buffer, start: number, text: string): number | undefined {
-  let at = putVarint(out, start, text.length);
-  for (let index = 0; index < text.length; index++) {
-    const code = text.charCodeAt(index);
-    if (code > 127) return undefined;
-    out[at++] = code;
+  const { length } = text;
+  const at = putVarint(out, start, length);
+  if (length >= SHORT_TEXT) return out.write(text, at) === length ? at + length : undefined;
+  // For a key or a header's name, a loop is quicker than a call into native code.
+  for (let index = 0; index < length; index++) {
+    if ((out[at + index] = text.charCodeAt(index)) > 127) return undefined;
   }
-  return at;
+  return at + length;
 }
 
 function putField(out: Buffer, start: number, field: Field): number {
   if (field === null) return putVarint(out, start, -1);
-  const end = typeof field === 'string' && field.length < SHORT_TEXT ? putAscii(out, start, field) : undefined;
+  const end = typeof field === 'string' ? putAscii(out, start, field) : undefined;
   if (end !== undefined) return end;
   const length = lengthOf(field);
   const at = putVarint(out, start, length);
