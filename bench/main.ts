@@ -10,6 +10,7 @@ import type { Benchmark, Options } from './report.js';
 import { scale } from './scale.js';
 import { keys, payloads } from './shapes.js';
 import { start } from './start.js';
+import { takeover } from './takeover.js';
 import { workers } from './workers.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
@@ -20,6 +21,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   payloads,
   scale,
   workers,
+  takeover,
   start,
   consumers,
   'dead-letters': deadLetters,

@@ -25,7 +25,8 @@ export async function fixStart(
   { start, period, checkpoint }: ReadRequest,
 ): Promise<void> {
   const partitions = partitionsOf(topics);
-  if ((start !== 'latest' && !period) || checkpoint || partitions.length === 0) return;
+  const isKnown = partitions.some((partition) => checkpoint?.[keyOf(partition)]);
+  if ((start !== 'latest' && !period) || isKnown || partitions.length === 0) return;
   if ((await group.committed(partitions)).size > 0) return;
   const ends = await listOffsets(cluster, partitions, 'latest');
   const starts = period ? await listOffsets(cluster, partitions, period.since) : ends;

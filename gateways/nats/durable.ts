@@ -129,7 +129,7 @@ export class Durable {
     if (gap) receiver.lost(gap.count, gap.why);
   }
 
-  /** `latest` counts only on the very first run. A stream that is new to a reader after that is read whole. */
+  /** `latest` does not count for a stream that was made after the reader began, since all of that is new. */
   #start(): Partial<ConsumerConfig> {
     const { start, period, checkpoint } = this.#request;
     const { created, state, config } = this.stream;
@@ -137,7 +137,10 @@ export class Durable {
     if (this.checkpoint?.created === created) return startAt(this.checkpoint.next);
     if (period)
       return { deliver_policy: DeliverPolicy.StartTime, opt_start_time: new Date(period.since).toISOString() };
-    return start === 'latest' && !checkpoint ? startAt(state.last_seq + 1) : { deliver_policy: DeliverPolicy.All };
+    const known = Object.values(checkpoint ?? {}) as StreamCheckpoint[];
+    const isNew =
+      this.checkpoint !== undefined || known.some(({ durable }) => Date.parse(durable) < Date.parse(created));
+    return start === 'latest' && !isNew ? startAt(state.last_seq + 1) : { deliver_policy: DeliverPolicy.All };
   }
 
   /** Acking all up to a sequence would be cheaper, and would ack events that a crashed router never delivered. */

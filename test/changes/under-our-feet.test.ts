@@ -28,6 +28,20 @@ test.for(['nats', 'kafka'])('%s: a position that was deleted is made again where
   expect([numbers(await arrived.count(20)), gone(router)]).toEqual([range(20), []]);
 });
 
+test.for(['nats', 'kafka'])(
+  '%s: `latest` holds for another topic that a route is pointed at',
+  async (kind, { lab }) => {
+    const [near, other] = [await lab.site(kind), await lab.site(kind)];
+    const topic = await other.topic('in');
+    await other.publish(topic, numbered(5, undefined, 100));
+    const { mesh, arrived } = await stopped(lab, near);
+    mesh.edit(({ routes }) => (routes.r.from.topic = topic));
+    await mesh.start();
+    await other.publish(topic, numbered(1, undefined, 10));
+    expect(numbers(await arrived.count(11))).toEqual(range(11));
+  },
+);
+
 test('says how many events a stream dropped while the router was stopped', async ({ lab }) => {
   const near = await lab.site('nats', { stream: false });
   await near.manager.streams.add({ name: near.prefix, subjects: [near.name('in')], max_msgs: 20 });
