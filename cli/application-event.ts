@@ -4,6 +4,7 @@ import type { OutgoingEvent } from '../router/gateway.js';
 import { closeEnvelope } from '../router/headers/envelope.js';
 import { escapeHeader } from '../router/headers/escape.js';
 import type { Broker } from '../router/table/table.js';
+import { UsageError } from './usage-error.js';
 
 /** The event as an application would send it. It gets our own headers only if the protocol could not carry it without. */
 export function applicationEvent(event: WireEvent, { protocol, capabilities }: Broker): OutgoingEvent {
@@ -22,4 +23,10 @@ export function applicationEvent(event: WireEvent, { protocol, capabilities }: B
       capabilities.duplicateWindow &&
       (given && textHeaders ? String(escapeHeader(given, textHeaders)[1]) : randomUUID()),
   };
+}
+
+export function parseHeader(text: string): Header {
+  const [, name, value] = /^([^=:]+)(?:=|: ?)(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new UsageError('--header takes a name and a value, such as content-type=text/plain');
+  return [name, value ?? ''];
 }

@@ -40,6 +40,17 @@ export async function* readLines(input: AsyncIterable<Buffer>, longest: number):
   yield last;
 }
 
+export async function readWhole(input: AsyncIterable<Buffer>, longest: number): Promise<Buffer> {
+  const chunks = [];
+  let length = 0;
+  for await (const chunk of input) {
+    if ((length += chunk.length) > longest)
+      throw new Error(`the file is larger than the limit of ${longest} bytes for a payload`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
 async function* asUtf8(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let decoder: InstanceType<typeof TextDecoder> | null | undefined;
   for await (const chunk of input) {

@@ -43,7 +43,7 @@ export function checkHandlerNames({ consumers }: Table, handlers: Handlers = {})
 }
 
 async function handlerOf({ name, handler, webhook, source }: Consumer): Promise<Handler> {
-  if (webhook) return (await import('../consumers/webhook.js')).webhookHandler(webhook, source.format);
+  if (webhook) return (await import('../consumers/webhook.js')).webhookHandler(webhook, source.codec);
   if (handler === undefined)
     throw new UsageError(`the consumer "${name}" has no handler. Pass \`handlers\` to startRouter too`);
   return loadHandler(name, handler, packageFile('dist/cli/api.js'));

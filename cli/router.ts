@@ -7,7 +7,7 @@ import { narrow, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
 import { Reloader } from './reloader.js';
-import { readerNamed } from './table.js';
+import { readerNamed, withSubjects, type Reread } from './table.js';
 import { UsageError } from './usage-error.js';
 
 export interface RouterOptions {
@@ -49,13 +49,15 @@ export function adminAddress({ admin }: Table, listen: RouterOptions['listen']):
 
 /** Wires a table to its gateways, its store, its handlers and the admin port. `read` gives the table for a reload. */
 export async function launch(
-  whole: Table,
-  read: () => Table | Promise<Table>,
+  first: Table,
+  read: Reread,
   { only, listen, handlers, watch }: RouterOptions,
   log: Log,
 ): Promise<Launched> {
   const wanted = only?.flatMap((list) => list.split(','));
   const select = (written: Table): Table => (wanted ? narrow(written, wanted) : written);
+  // A registry that is down is waited for by the routes that need it.
+  const { table: whole } = await withSubjects(first, read);
   checkHandlerNames(whole, handlers);
   for (const name of wanted ?? []) readerNamed(whole, name);
   const table = select(whole);
@@ -66,7 +68,7 @@ export async function launch(
   const answer = (question: string): Promise<object> => (question === 'reload' ? reloader.answer() : mesh.report());
   const mesh: Mesh = new Mesh(await Surroundings.open(table, parts, log), answer);
   const reloader = new Reloader(mesh, log, async () => {
-    const next = select(await read());
+    const next = select((await withSubjects(await read(mesh.table), read)).table);
     return { table: next, parts: await partsFor(next, { handlers }) };
   });
   if (watch) reloader.watch();

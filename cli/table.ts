@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { PROTOCOLS } from '../gateways/index.js';
+import { errorText } from '../router/error-text.js';
 import { suggest } from '../router/suggest.js';
 import { readTable } from '../router/table/load.js';
 import { readersOf, type Broker, type Consumer, type Route, type Table } from '../router/table/table.js';
@@ -12,14 +13,40 @@ import type { CommonOptions } from './usage/define.js';
 
 export const DEFAULT_TABLE = 'meshyard.yaml';
 
-export function loadTable({ config, demo }: CommonOptions): Table {
+export function loadTable({ config, demo, offline }: CommonOptions, earlier?: Table): Table {
   if (demo) return readTable(packageFile('config/meshyard.yaml'), PROTOCOLS, process.env);
   if (!config && !existsSync(DEFAULT_TABLE)) {
     throw new UsageError(
       `there is no ${DEFAULT_TABLE} here. Name a table with -c, write one with \`meshyard init\`, or try \`meshyard dev --demo\``,
     );
   }
-  return readTable(config || DEFAULT_TABLE, PROTOCOLS, process.env);
+  return readTable(config || DEFAULT_TABLE, PROTOCOLS, process.env, { earlier, offline });
+}
+
+/** Reads a table again, with what an earlier reading has fetched. */
+export type Reread = (earlier: Table) => Table | Promise<Table>;
+
+/** The table with its expressions checked against its subjects too, and why any of those could not be fetched. */
+export async function withSubjects(table: Table, reread: Reread): Promise<{ table: Table; failures: string[] }> {
+  const subjects = [...table.schemas.values()].flatMap(({ subject }) => subject ?? []);
+  if (subjects.length === 0) return { table, failures: [] };
+  const failures = await Promise.all(
+    subjects.map((subject) =>
+      subject.refresh().then(
+        () => [],
+        (error) => [errorText(error)],
+      ),
+    ),
+  );
+  return { table: await reread(table), failures: [...new Set(failures.flat())] };
+}
+
+/** For a command that cannot do without them. */
+export async function loadWithSubjects(options: CommonOptions): Promise<Table> {
+  const { table, failures } = await withSubjects(loadTable(options), (earlier) => loadTable(options, earlier));
+  if (failures.length > 0)
+    throw new Error(`${failures.join('; ')}. With --offline, a schema's \`file\` stands in for its subject`);
+  return table;
 }
 
 /** While `meshyard dev` runs this table, its brokers are the ones to talk to, on whatever ports they got. */

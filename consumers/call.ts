@@ -21,6 +21,7 @@ export function handlerEventOf(delivery: Delivery): HandlerEvent {
     params: Object.fromEntries(scope.params),
     time: scope.time,
     raw: delivery.payload,
+    cloudevent: scope.cloudEvent && Object.fromEntries(scope.cloudEvent.attributes),
     replay: scope.run,
   };
 }

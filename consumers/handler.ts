@@ -8,7 +8,7 @@ export type FieldValue = string | Buffer | null;
 export interface HandlerEvent<Payload = unknown> {
   /** The same for every attempt, redelivery and replay. */
   readonly id: string;
-  /** Parsed JSON, a string or a Buffer, as `from.format` says. An integer above 2^53 is a BigInt. */
+  /** Decoded as `from.format` says. An integer above 2^53 is a BigInt. Avro and Protobuf also give Buffers and Dates. */
   readonly payload: Payload;
   readonly key: FieldValue;
   /** Of a repeated name, the last. */
@@ -19,6 +19,8 @@ export interface HandlerEvent<Payload = unknown> {
   readonly time: Date;
   /** The payload's own bytes. */
   readonly raw: Buffer | null;
+  /** The attributes, where the consumer reads CloudEvents. `payload` and `raw` are then the data. */
+  readonly cloudevent?: Readonly<Record<string, string | number | boolean>> | undefined;
   /** Names the run of `meshyard replay` that it stems from, if any. Marks of other runs do not hold for it. */
   readonly replay?: string | undefined;
 }

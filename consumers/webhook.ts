@@ -1,11 +1,12 @@
 import { createHmac, hash } from 'node:crypto';
 import { Agent as HttpAgent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
+import { escapeAttribute } from '../router/cloudevents/attributes.js';
 import { errorText } from '../router/error-text.js';
 import { EMPTY, type Header } from '../router/event.js';
-import type { Format } from '../router/formats/decode.js';
 import { escapeHeader } from '../router/headers/escape.js';
 import { clip } from '../router/printable.js';
+import type { Codec } from '../router/schemas/codec.js';
 import type { WebhookSettings } from '../router/table/consumer-schema.js';
 import { PermanentError, UnavailableError, type Handler, type HandlerEvent } from './handler.js';
 
@@ -19,11 +20,6 @@ const DEFAULTS: Record<Meaning, readonly string[]> = {
   permanent: ['4xx'],
 };
 
-const CONTENT_TYPES: Record<Format, string> = {
-  json: 'application/json',
-  text: 'text/plain; charset=utf-8',
-  bytes: 'application/octet-stream',
-};
 const BODY_SHOWN = 200;
 
 const HTTP_HEADERS = {
@@ -42,7 +38,7 @@ export function meaningOf(status: number, statuses: WebhookSettings['statuses'])
 }
 
 /** A handler that POSTs the payload's own bytes. No message of it has the URL, which may hold a secret. */
-export function webhookHandler(settings: WebhookSettings, format: Format): Handler {
+export function webhookHandler(settings: WebhookSettings, codec: Codec): Handler {
   const url = new URL(settings.url);
   const agent = new (url.protocol === 'https:' ? HttpsAgent : HttpAgent)({ keepAlive: true, timeout: 4000 });
   const secrets = [
@@ -53,7 +49,7 @@ export function webhookHandler(settings: WebhookSettings, format: Format): Handl
 
   return async (event, { attempt, signal }) => {
     const headers = {
-      'content-type': CONTENT_TYPES[format],
+      'content-type': codec.contentType,
       ...eventHeaders(event, attempt, settings.secret),
       ...settings.headers,
     };
@@ -75,7 +71,7 @@ export function webhookHandler(settings: WebhookSettings, format: Format): Handl
 
 /** An event's own headers get a prefix, so that no sender can set `Authorization` or `Host`. */
 function eventHeaders(
-  { id: eventId, topic, key, headers: own, raw, replay }: HandlerEvent,
+  { id: eventId, topic, key, headers: own, raw, replay, cloudevent = {} }: HandlerEvent,
   attempt: number,
   secret: string | undefined,
 ): OutgoingHttpHeaders {
@@ -91,6 +87,10 @@ function eventHeaders(
   for (const [name, value] of Object.entries(own)) {
     if (HTTP_HEADERS.allowsName(name))
       described.push([name === 'traceparent' ? name : `meshyard-header-${name}`, value]);
+  }
+  for (const [name, value] of Object.entries(cloudevent)) {
+    if (name === 'datacontenttype') described.push(['content-type', String(value)]);
+    else described.push([`ce-${name}`, escapeAttribute(String(value))]);
   }
   const signer =
     secret === undefined ? undefined : createHmac('sha256', Buffer.from(secret.replace(/^whsec_/, ''), 'base64'));

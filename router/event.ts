@@ -47,6 +47,11 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** Oldest first. */
+export function latest<T extends IncomingEvent>(events: readonly T[], count: number): T[] {
+  return events.toSorted((a, b) => a.time - b.time).slice(-count);
+}
+
 /** Roughly what an event weighs, for bounding queues. */
 export function weightOf(event: WireEvent): number {
   let weight = event.topic.length + (event.payload?.length ?? 0) + (event.key?.length ?? 0);

@@ -41,6 +41,8 @@ export interface Gateway<From = unknown, To = unknown> extends Readable<From> {
     start: Start,
     onEvent: (event: IncomingEvent) => Promise<void> | void,
   ): Promise<Session>;
+  /** The last events that it has stored, oldest first, and taken from nobody. Undefined where it stores none. */
+  recent?(patterns: readonly TopicPattern[], count: number): Promise<IncomingEvent[] | undefined>;
   /** Looks for broker settings that lose events on these topics. Changes nothing. */
   inspect(uses: readonly TopicUse<From>[]): Promise<string[]>;
 }

@@ -8,6 +8,9 @@ export const LIMITS = {
   aliases: 10_000,
   payloadBytes: 16 * MiB,
   payloadDepth: 128,
+  /** In Avro or Protobuf, where a few bytes can stand for many. */
+  payloadValues: 2_000_000,
+  schemaFiles: 200,
   expressionLength: 16_384,
   loopDepth: 2,
   hops: 16,

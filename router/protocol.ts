@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Binding } from './cloudevents/attributes.js';
 import type { Gateway } from './gateway.js';
 import type { TextHeaderRules } from './headers/escape.js';
 import type { Log } from './log.js';
@@ -20,6 +21,7 @@ export interface Wire {
   readonly keyed: boolean;
   /** Undefined where a header can hold any bytes. */
   readonly textHeaders: TextHeaderRules | undefined;
+  readonly cloudEvents: Binding;
   /** Headers that steer the broker, which must never be forwarded to it or from it. */
   isControlHeader(name: string): boolean;
 }
@@ -37,6 +39,8 @@ export interface Capabilities {
   readonly history: boolean;
   /** Why it drops headers, if it is known to. */
   readonly headerless?: string;
+  /** It drops headers, or could turn out to. */
+  readonly mayDropHeaders?: boolean;
   /** A pipelined write is never stored after an earlier one with its key has failed. */
   readonly keepsOrder: boolean;
   /** What must hold on the broker for it to lose nothing. */
@@ -60,6 +64,22 @@ export interface LocalBroker {
   stop(): Promise<void>;
 }
 
+/** One side of a route, as AsyncAPI sees it. */
+export interface Operation<Settings, From, To> {
+  readonly action: 'receive' | 'send';
+  readonly mesh: string;
+  readonly reader: string;
+  readonly broker: Settings;
+  readonly pattern: TopicPattern;
+  readonly settings: From | To;
+}
+
+/** What AsyncAPI's binding for a protocol has to say. */
+export interface Bindings {
+  readonly channel?: object | undefined;
+  readonly operation?: object | undefined;
+}
+
 /** This machine lacks what a local broker of some protocol needs. */
 export class NotInstalled extends Error {}
 
@@ -78,6 +98,7 @@ export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From
   readonly declarations?: string;
   /** Why this broker cannot be the store. Absent on protocols that never can. */
   storeProblem?(settings: Settings): string | undefined;
+  bindings(operation: Operation<Settings, From, To>): Bindings;
   /** Starts a throwaway broker on this machine, for `meshyard dev`. */
   startLocal(request: LocalRequest<Settings>): Promise<LocalBroker>;
   createGateway(settings: Settings, log: Log): Promise<Gateway<From, To>>;

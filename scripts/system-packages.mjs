@@ -10,6 +10,8 @@ const NEEDS = [
   { program: 'promtool', debian: 'prometheus', brew: 'prometheus' },
   { program: 'redis-server', debian: 'redis-server', brew: 'redis' },
   { program: 'initdb', debian: 'postgresql', brew: 'postgresql' },
+  { program: 'dot', debian: 'graphviz', brew: 'graphviz' },
+  { program: 'xmllint', debian: 'libxml2-utils', brew: 'libxml2' },
   { program: 'ps', debian: 'procps' },
   { program: 'script', debian: 'bsdutils' },
   { program: 'java', debian: 'default-jre-headless', brew: 'openjdk' },

@@ -5,20 +5,23 @@ import { readersOf, type Consumer, type Route, type Table } from '../../router/t
 import type { BrokerReport } from '../live-check.js';
 import { print, printJson, styled } from '../output.js';
 import { describeStore } from '../store.js';
-import { followDev, loadTable } from '../table.js';
+import { followDev, loadTable, withSubjects } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
 const COLOURS = { 'at-most-once': 'red', 'at-least-once': 'cyan', 'effectively-once': 'green' } as const;
 
 export default async function check(options: CommonOptions & { readonly live?: boolean }): Promise<void> {
   let table: Table;
+  let failures: string[] = [];
   try {
     table = loadTable(options);
+    if (options.live) ({ table, failures } = await withSubjects(table, (earlier) => loadTable(options, earlier)));
   } catch (error) {
     if (options.json && error instanceof TableError) await printJson({ valid: false, errors: error.problems });
     throw error;
   }
   const brokers = options.live ? await (await import('../live-check.js')).inspectBrokers(followDev(table)) : undefined;
+  for (const error of failures) brokers?.push({ name: 'a schema registry', error, warnings: [] });
   if (brokers?.some(({ error }) => error !== undefined)) process.exitCode = 1;
 
   if (options.json)
@@ -40,13 +43,20 @@ export default async function check(options: CommonOptions & { readonly live?: b
   );
 }
 
-function hintsOf({ routes }: Table): string[] {
-  return routes
+function hintsOf({ routes, schemas }: Table): string[] {
+  const unchecked = [...schemas.values()]
+    .filter(({ file, subject }) => !file && !subject?.current)
+    .map(
+      ({ name }) =>
+        `The schema ${name} is in a registry, so expressions were not checked against it. \`--live\` does that, and a \`file\` beside its \`subject\` does so offline.`,
+    );
+  const unbuffered = routes
     .filter(({ source, buffer }) => source.broker.capabilities.sharing === 'sessions' && !buffer)
     .map(
       ({ name, source }) =>
         `While a destination of ${name} is down, its events queue up in ${source.broker.name}, which may drop them past its limit. \`buffer: { maxBytes: 1GB }\` on the route keeps them in the store instead.`,
     );
+  return [...unchecked, ...unbuffered];
 }
 
 interface Promised extends Guarantee {

@@ -38,8 +38,8 @@ async function runOn(brokers: LocalBrokers, written: Table, options: Options, st
     takeDownNotice = postNotice(table.file, urls);
     return relocate(table, urls);
   };
-  const read = async (): Promise<Table> => {
-    const table = loadTable(options);
+  const read = async (earlier: Table): Promise<Table> => {
+    const table = loadTable(options, earlier);
     await brokers.start(table);
     return onLocalBrokers(table);
   };

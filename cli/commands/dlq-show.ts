@@ -1,17 +1,20 @@
 import type { DeadLetter } from '../../router/dead-letters/dead-letter.js';
 import { exportLetter } from '../../router/dead-letters/exchange.js';
 import { groupIdOf } from '../../router/dead-letters/groups.js';
+import { scopeOf } from '../../router/dead-letters/original.js';
 import { EMPTY } from '../../router/event.js';
 import { clip, plural, printable } from '../../router/printable.js';
 import { noSuchLetter } from '../dead-letters/select.js';
 import { columns, print, printJson, say, styled, write } from '../output.js';
+import { decodedText } from '../schemas.js';
 import { showField, showPayload } from '../show-bytes.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export default async function show(options: CommonOptions & { readonly raw?: boolean }, id: string): Promise<void> {
-  const letter = await withStore(followDev(loadTable(options)), async ({ deadLetters, repaired }) => {
+  const table = followDev(loadTable(options));
+  const letter = await withStore(table, async ({ deadLetters, repaired }) => {
     const waiting = await deadLetters.get(id);
     const stored = waiting ?? (await repaired.get(id));
     if (!stored) throw noSuchLetter(id);
@@ -21,11 +24,16 @@ export default async function show(options: CommonOptions & { readonly raw?: boo
   const { entry, event } = letter;
   if (options.raw) return write(event.payload ?? EMPTY);
   if (options.json) return printJson(exportLetter(letter));
+  const decoded = await scopeOf(table, entry, event).then(
+    ({ codec, content }) => decodedText(codec, content.payload),
+    () => undefined,
+  );
   await print(
     ...columns(facts(letter)),
     '',
     styled('bold', `Payload${entry.bytes === null ? '' : ` (${plural(entry.bytes, 'byte')})`}`),
     ...showPayload(event.payload),
+    ...(decoded === undefined ? [] : ['', styled('bold', 'Decoded'), ...showPayload(Buffer.from(decoded))]),
   );
 }
 

@@ -10,6 +10,7 @@ import type { CommonOptions } from '../usage/define.js';
 /** From the package's `config`, to the new table's folder. */
 const BESIDE_THE_TABLE = {
   'starter/schemas/order.json': 'schemas/order.json',
+  'starter/meshyard.test.yaml': 'meshyard.test.yaml',
   'starter/handlers/large-order.ts': 'handlers/large-order.ts',
   'table.schema.json': 'table.schema.json',
 };
@@ -33,5 +34,11 @@ export default async function init({ config, json }: CommonOptions, folder = '.'
 
   if (json) return printJson({ files: paths });
   const flag = paths[0] === DEFAULT_TABLE ? '' : ` -c ${shellWord(shortPath(table))}`;
-  await print(...paths.map((path) => `Wrote ${path}`), '', 'Next, run it on local brokers:', `  meshyard dev${flag}`);
+  await print(
+    ...paths.map((path) => `Wrote ${path}`),
+    '',
+    'Next, run its tests, and then run it on local brokers:',
+    `  meshyard test${flag}`,
+    `  meshyard dev${flag}`,
+  );
 }

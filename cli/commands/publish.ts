@@ -2,13 +2,14 @@ import { createReadStream, statSync } from 'node:fs';
 import { Sender, failureOf } from '../../router/delivery/sender.js';
 import { errorText } from '../../router/error-text.js';
 import { EventFault } from '../../router/event-fault.js';
-import type { Header } from '../../router/event.js';
 import { LIMITS } from '../../router/limits.js';
 import { plural, printable, quote } from '../../router/printable.js';
-import { applicationEvent } from '../application-event.js';
+import type { Codec } from '../../router/schemas/codec.js';
+import { applicationEvent, parseHeader } from '../application-event.js';
 import { withGateway } from '../gateway.js';
-import { readLines, type Line } from '../lines.js';
+import { readLines, readWhole, type Line } from '../lines.js';
 import { print, printJson, say } from '../output.js';
+import { codecNamed, encodeJson } from '../schemas.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
@@ -19,6 +20,12 @@ interface Options extends CommonOptions {
   readonly key?: string;
   readonly header?: readonly string[];
   readonly retain?: boolean;
+  readonly schema?: string;
+}
+
+interface Tally {
+  published: number;
+  failed: number;
 }
 
 const MOST_REPORTED = 20;
@@ -29,7 +36,9 @@ export default async function publish(
   topic: string,
   payload?: string,
 ): Promise<void> {
-  const broker = brokerNamed(followDev(loadTable(options)), brokerName);
+  const table = followDev(loadTable(options));
+  const broker = brokerNamed(table, brokerName);
+  const codec = await codecNamed(table, options.schema);
   const { topics } = broker.protocol.wire;
   const problem = topics.problem(topic);
   if (problem) throw new UsageError(`the topic ${quote(topic)} ${problem}`);
@@ -46,7 +55,7 @@ export default async function publish(
     });
     try {
       await sendAll(
-        batches,
+        codec ? encoded(batches, codec, tally) : batches,
         (lines) => sender.send(lines.map(({ bytes }) => applicationEvent({ ...envelope, payload: bytes }, broker))),
         tally,
       );
@@ -72,25 +81,38 @@ export default async function publish(
 async function sendAll(
   batches: AsyncIterable<Line[]> | Line[][],
   send: (lines: Line[]) => ReturnType<Sender['send']>,
-  tally: { published: number; failed: number },
+  tally: Tally,
 ): Promise<void> {
   for await (const lines of batches) {
     let fatal: string | undefined;
     for (const [index, result] of (await send(lines)).entries()) {
       const failure = failureOf(result);
-      const message = `${lines[index]?.number ? `line ${lines[index].number}: ` : ''}${failure}`;
+      const message = `${placeOf(lines[index])}${failure}`;
       if (failure === undefined) tally.published++;
       else if (!(result instanceof EventFault)) fatal ??= message;
-      else if (++tally.failed <= MOST_REPORTED) say(`meshyard: ${message}`);
+      else countFailure(tally, message);
     }
     if (fatal !== undefined) throw new Error(fatal);
   }
 }
 
-function parseHeader(text: string): Header {
-  const [, name, value] = /^([^=:]+)(?:=|: ?)(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw new UsageError('--header takes a name and a value, such as content-type=text/plain');
-  return [name, value ?? ''];
+const placeOf = (line: Line | undefined): string => (line?.number ? `line ${line.number}: ` : '');
+
+function countFailure(tally: Tally, message: string): void {
+  if (++tally.failed <= MOST_REPORTED) say(`meshyard: ${message}`);
+}
+
+async function* encoded(batches: AsyncIterable<Line[]> | Line[][], codec: Codec, tally: Tally): AsyncGenerator<Line[]> {
+  for await (const lines of batches) {
+    yield lines.flatMap((line) => {
+      try {
+        return { ...line, bytes: encodeJson(codec, line.bytes) };
+      } catch (error) {
+        countFailure(tally, placeOf(line) + errorText(error));
+        return [];
+      }
+    });
+  }
 }
 
 function inputOf({ file, lines }: Options, payload: string | undefined): AsyncIterable<Line[]> | Line[][] {
@@ -102,16 +124,9 @@ function inputOf({ file, lines }: Options, payload: string | undefined): AsyncIt
   const open = (): AsyncIterable<Buffer> =>
     file === undefined || file === '-' ? process.stdin : createReadStream(file);
   const split = file === undefined || lines || /\.(?:jsonl|ndjson)$/i.test(file);
-  return { [Symbol.asyncIterator]: () => (split ? readLines(open(), LIMITS.payloadBytes) : readWhole(open())) };
+  return { [Symbol.asyncIterator]: () => (split ? readLines(open(), LIMITS.payloadBytes) : asOneEvent(open())) };
 }
 
-async function* readWhole(input: AsyncIterable<Buffer>): AsyncGenerator<Line[]> {
-  const chunks = [];
-  let length = 0;
-  for await (const chunk of input) {
-    if ((length += chunk.length) > LIMITS.payloadBytes)
-      throw new Error(`the file is larger than the limit of ${LIMITS.payloadBytes} bytes for a payload`);
-    chunks.push(chunk);
-  }
-  yield [{ number: 0, bytes: Buffer.concat(chunks) }];
+async function* asOneEvent(input: AsyncIterable<Buffer>): AsyncGenerator<Line[]> {
+  yield [{ number: 0, bytes: await readWhole(input, LIMITS.payloadBytes) }];
 }

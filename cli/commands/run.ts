@@ -29,7 +29,7 @@ async function runReplica(options: Options, worker: number | undefined): Promise
   const log = worker ? withFields(createLog(options), { worker }) : createLog(options);
   const launched = launch(
     loadTable(options),
-    () => loadTable(options),
+    (earlier) => loadTable(options, earlier),
     worker ? { ...options, listen: false } : options,
     log,
   );

@@ -1,14 +1,15 @@
 import { errorText } from '../../router/error-text.js';
 import type { IncomingEvent } from '../../router/event.js';
-import { envelopeToJson, fieldToJson } from '../../router/field-json.js';
 import type { Start } from '../../router/gateway.js';
 import { openEnvelope } from '../../router/headers/envelope.js';
 import { printable } from '../../router/printable.js';
 import type { Broker } from '../../router/table/table.js';
 import { TopicPattern } from '../../router/topics/pattern.js';
+import { recordOf } from '../../router/trial/recording.js';
 import { deferred } from '../../router/waiting.js';
 import { withGateway } from '../gateway.js';
 import { print, printJson, say, styled } from '../output.js';
+import { codecNamed, decodedText } from '../schemas.js';
 import { showField } from '../show-bytes.js';
 import { stopRequested } from '../signals.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';
@@ -19,17 +20,27 @@ interface Options extends CommonOptions {
   readonly start: Start;
   readonly count?: number;
   readonly headers?: boolean;
+  readonly schema?: string;
 }
 
 export default async function tail(options: Options, brokerName: string, topic: string): Promise<void> {
-  const broker = brokerNamed(followDev(loadTable(options)), brokerName);
+  const table = followDev(loadTable(options));
+  const broker = brokerNamed(table, brokerName);
+  const codec = await codecNamed(table, options.schema);
   const pattern = parsePattern(topic, broker);
   const enough = deferred();
+  let shown = Promise.resolve();
   let left = options.count ?? Infinity;
   const show = async (event: IncomingEvent): Promise<void> => {
     if (left-- <= 0) return;
-    if (left === 0) enough.resolve();
-    await (options.json ? printJson(eventJson(event, broker)) : print(...eventLines(event, broker, options.headers)));
+    const isLast = left === 0;
+    // Events can come side by side, and a look-up must not let a later one pass.
+    await (shown = shown.then(async () => {
+      const decoded = codec && (await decodedText(codec, event.payload));
+      if (options.json) await printJson({ ...recordOf(event, broker), decoded });
+      else await print(...eventLines(event, broker, decoded, options.headers));
+      if (isLast) enough.resolve();
+    }));
   };
 
   await withGateway(broker, async (gateway) => {
@@ -50,20 +61,12 @@ function parsePattern(topic: string, broker: Broker): TopicPattern {
   }
 }
 
-/** Nothing is lost: the headers and payload are the broker's own, and the key is also read from our header. */
-function eventJson(event: IncomingEvent, { name, protocol }: Broker): object {
-  const { key, id } = openEnvelope(event, protocol.wire);
-  return {
-    broker: name,
-    ...envelopeToJson({ ...event, key }),
-    payload: fieldToJson(event.payload),
-    id,
-    time: new Date(event.time),
-    position: event.position,
-  };
-}
-
-function eventLines(event: IncomingEvent, { protocol }: Broker, withHeaders = false): string[] {
+function eventLines(
+  event: IncomingEvent,
+  { protocol }: Broker,
+  decoded: string | undefined,
+  withHeaders = false,
+): string[] {
   const { key, payload } = openEnvelope(event, protocol.wire);
   const words = [
     styled('dim', new Date(event.time).toTimeString().slice(0, 8)),
@@ -73,5 +76,5 @@ function eventLines(event: IncomingEvent, { protocol }: Broker, withHeaders = fa
   const headers = withHeaders
     ? event.headers.map(([name, value]) => styled('dim', `  ${printable(name)}: ${showField(value)}`))
     : [];
-  return [[...words, showField(payload)].join(' '), ...headers];
+  return [[...words, showField(decoded ?? payload)].join(' '), ...headers];
 }

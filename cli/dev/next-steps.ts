@@ -59,10 +59,15 @@ function mosquittoPub(route: Route): string {
   return `mosquitto_pub -h 127.0.0.1 -p ${port} -q 1 -t ${shellWord(topic)} -m ${shellWord(payload)}`;
 }
 
-function sampleOf({ source, schema }: Reader): [topic: string, payload: string] {
+function sampleOf({ source }: Reader): [topic: string, payload: string] {
   const { levels, syntax } = source.patterns[0] as TopicPattern;
   const topic = levels
     .map((level) => (level.kind === 'literal' ? level.text : `${level.name ?? 'sample'}-1`))
     .join(syntax.separator);
-  return [topic, JSON.stringify(schema?.example ?? { hello: 'world' })];
+  const { schema } = source.codec;
+  const examples = schema?.kind === 'json' ? schema.document.examples : undefined;
+  return [
+    topic,
+    JSON.stringify((Array.isArray(examples) ? (examples[0] as unknown) : undefined) ?? { hello: 'world' }),
+  ];
 }

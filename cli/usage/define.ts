@@ -6,6 +6,7 @@ export interface CommonOptions {
   readonly config?: string;
   readonly json?: boolean;
   readonly demo?: boolean;
+  readonly offline?: boolean;
 }
 
 type Run = (options: never, ...args: never[]) => Promise<void> | void;

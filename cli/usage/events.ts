@@ -13,6 +13,7 @@ export function addEventCommands(program: Command): void {
       .option('--lines', 'with --file: send each line as one event (the default for .jsonl and .ndjson)')
       .option('-k, --key <key>', 'the key')
       .option('-H, --header <name=value>', 'a header; repeat it for more', collect)
+      .option('--schema <name>', "take JSON, and encode it with this entry of the table's schemas")
       .option('--retain', "set MQTT's retain flag")
       .addOption(jsonOption()),
     () => import('../commands/publish.js'),
@@ -36,7 +37,8 @@ export function addEventCommands(program: Command): void {
       )
       .option('-n, --count <number>', 'stop after this many events', positiveInteger)
       .option('--headers', 'show headers too')
-      .addOption(jsonOption()),
+      .option('--schema <name>', "decode payloads with this entry of the table's schemas")
+      .option('--json', 'print each event whole, as a line of JSON that `diff --events` reads'),
     () => import('../commands/tail.js'),
     ["meshyard tail west 'alerts.>'", 'meshyard tail lake telemetry.raw --start earliest --count 10 --json'],
   );

@@ -5,6 +5,7 @@ import { addDeadLetterCommands } from './dead-letters.js';
 import { addEventCommands } from './events.js';
 import { addSteeringCommands } from './steering.js';
 import { addTableCommands } from './tables.js';
+import { addTrialCommands } from './trials.js';
 
 const FOOTER = `
 Examples:
@@ -26,6 +27,7 @@ export function createProgram(): Command {
     .exitOverride();
   addTableCommands(program);
   addEventCommands(program);
+  addTrialCommands(program);
   addSteeringCommands(program);
   addDeadLetterCommands(program);
   return program;

@@ -43,7 +43,7 @@ export function addTableCommands(program: Command): void {
   does(
     program
       .command('init')
-      .description('write a starter table, schema and handler')
+      .description('write a starter table, schema, route test and handler')
       .argument('[folder]', 'where to write them (default: here)')
       .addOption(jsonOption()),
     () => import('../commands/init.js'),

@@ -4,7 +4,6 @@ import type {
   Gateway,
   Part,
   ReadRequest,
-  Receipt,
   Receiver,
   Session,
   Source,
@@ -14,14 +13,12 @@ import type {
   Writer,
 } from '../../router/gateway.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
-import { deferred, sleep } from '../../router/waiting.js';
+import { sleep } from '../../router/waiting.js';
 import { Cluster, UNKNOWN_TOPIC } from './cluster.js';
-import { Cursor } from './cursor.js';
-import { Fetcher } from './fetcher.js';
 import { Group, type Member } from './group.js';
+import { followTopics, recentInTopics } from './history.js';
 import { inspectTopics } from './inspect.js';
 import { errorType } from './kafkajs.js';
-import { keyOf, listOffsets, partitionsOf } from './offsets.js';
 import { groupName, inheritOffsets, lagOfGroup } from './positions.js';
 import type { KafkaSettings, KafkaTo } from './settings.js';
 import { KafkaSource } from './source.js';
@@ -122,38 +119,16 @@ export class KafkaGateway implements Gateway<unknown, KafkaTo> {
     return new KafkaWriter(new Cluster(this.#settings), request, () => this.declare());
   }
 
-  /** It joins no group and commits nothing. */
-  async tail(
+  tail(
     patterns: readonly TopicPattern[],
     start: Start,
     onEvent: (event: IncomingEvent) => Promise<void> | void,
   ): Promise<Session> {
-    const topics = await this.#cluster.topicsMatching(patterns);
-    if (topics.length === 0) throw new Error('no topic matches');
-    const offsets = await listOffsets(this.#cluster, partitionsOf(topics), start);
-    const cursors = topics.flatMap((info) =>
-      partitionsOf([info]).map(
-        (place) => new Cursor(info.name, info.id, place.partition, offsets.get(keyOf(place)) ?? 0),
-      ),
-    );
-    let passing = Promise.resolve();
-    const pass = async (receipts: Receipt[]): Promise<void> => {
-      for (const receipt of receipts) {
-        await onEvent(receipt);
-        receipt.settle('delivered');
-      }
-    };
-    const receiver: Receiver = {
-      receive: (receipts) => void (passing = passing.then(() => pass(receipts))),
-      lost: () => undefined,
-    };
-    const fetcher = new Fetcher({ cluster: new Cluster(this.#settings), cursors, receiver, room: () => passing });
-    const broken = deferred<Error>();
-    void fetcher.failed.then(broken.resolve);
-    return {
-      broken: broken.promise,
-      close: () => Promise.resolve((fetcher.stop(), broken.resolve(new Error('closed')))),
-    };
+    return followTopics(new Cluster(this.#settings), patterns, start, onEvent);
+  }
+
+  recent(patterns: readonly TopicPattern[], count: number): Promise<IncomingEvent[]> {
+    return recentInTopics(new Cluster(this.#settings), patterns, count);
   }
 
   inspect(uses: readonly TopicUse[]): Promise<string[]> {

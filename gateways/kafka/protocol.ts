@@ -1,3 +1,4 @@
+import { storedName } from '../../router/names.js';
 import type { Protocol } from '../../router/protocol.js';
 import { kafkaSchemas, type KafkaSettings, type KafkaTo } from './settings.js';
 import { KAFKA_WIRE } from './wire.js';
@@ -17,6 +18,20 @@ export const kafka: Protocol<KafkaSettings, unknown, KafkaTo> = {
     },
   }),
   declarations: 'topics',
+  bindings: ({ action, mesh, reader, broker: { topics }, pattern: { isLiteral, filter } }) => ({
+    channel: isLiteral
+      ? {
+          topic: filter,
+          partitions: topics[filter]?.partitions,
+          replicas: topics[filter]?.replicas,
+          bindingVersion: '0.5.0',
+        }
+      : undefined,
+    operation:
+      action === 'receive'
+        ? { groupId: { type: 'string', enum: [storedName(mesh, reader)] }, bindingVersion: '0.5.0' }
+        : undefined,
+  }),
   startLocal: async (request) => (await import('./server.js')).startLocalKafka(request),
   createGateway: async (settings) => new (await import('./gateway.js')).KafkaGateway(settings),
 };

@@ -25,5 +25,6 @@ export const KAFKA_WIRE: Wire = {
   topics: KAFKA_TOPICS,
   keyed: true,
   textHeaders: undefined,
+  cloudEvents: { prefix: 'ce_', escaped: false, prefixesContentType: false },
   isControlHeader: () => false,
 };

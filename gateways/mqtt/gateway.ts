@@ -85,7 +85,7 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
     const open = async (): Promise<Connection> => {
       if (request.needsHeaders && this.#dial().version === 4)
         throw new Error(
-          'the broker speaks MQTT 3.1.1, which has no headers to tell an echo by. Use topics that differ by direction',
+          'the broker speaks MQTT 3.1.1, which has no headers to tell an echo by, or for a binary CloudEvent. Use topics that differ by direction, or `cloudevents: structured`',
         );
       return Connection.open(this.#dial());
     };

@@ -32,5 +32,6 @@ export const MQTT_WIRE: Wire = {
     allowsName: (name) => name !== '' && !FORBIDDEN.test(name),
     allowsValue: (value) => !FORBIDDEN.test(value),
   },
+  cloudEvents: { prefix: '', escaped: false, prefixesContentType: false },
   isControlHeader: () => false,
 };

@@ -16,7 +16,7 @@ import type { TopicPattern } from '../../router/topics/pattern.js';
 import { Connection } from './connection.js';
 import { openCoreSource } from './core-source.js';
 import { removeDurable } from './durable.js';
-import { followStreams } from './history.js';
+import { followStreams, recentInStreams } from './history.js';
 import { inspectStreams } from './inspect.js';
 import { NATS_URL, type NatsFrom, type NatsSettings } from './settings.js';
 import { durablesFor, openStreamSource, totalLag } from './stream-source.js';
@@ -91,6 +91,10 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   ): Promise<Session> {
     if (start === 'earliest' && this.jetstream) return followStreams(this.connection(), patterns, onEvent);
     return subscribe(this.connection(), patterns, undefined, (event) => void onEvent(event));
+  }
+
+  async recent(patterns: readonly TopicPattern[], count: number): Promise<IncomingEvent[] | undefined> {
+    return this.jetstream ? recentInStreams(this.connection(), patterns, count) : undefined;
   }
 
   async inspect(uses: readonly TopicUse<NatsFrom>[]): Promise<string[]> {

@@ -1,5 +1,5 @@
 import type { StreamInfo } from 'nats';
-import { asBuffer, type IncomingEvent } from '../../router/event.js';
+import { asBuffer, latest, type IncomingEvent } from '../../router/event.js';
 import type { Session } from '../../router/gateway.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { sleep } from '../../router/waiting.js';
@@ -15,7 +15,69 @@ interface Answer {
   readonly message: { subject: string; seq: number; hdrs?: string; data?: string; time: string };
 }
 
-/** Follows streams from their start. It asks for each event, since a consumer would take them from a work queue. */
+/** It asks for the one event, since a consumer would take it from a work queue. Undefined if there is none from `seq` on. */
+async function nextStored(
+  connection: Connection,
+  stream: StreamInfo,
+  { filter }: TopicPattern,
+  seq: number,
+): Promise<(IncomingEvent & { readonly seq: number }) | undefined> {
+  const request = JSON.stringify({ seq, next_by_subj: filter });
+  const reply = await plainly(
+    connection.client.request(`$JS.API.STREAM.MSG.GET.${stream.config.name}`, request, { timeout: TIMEOUT_MS }),
+  );
+  const { error, message } = JSON.parse(asBuffer(reply.data).toString()) as Answer;
+  if (error?.err_code === NO_MESSAGE) return undefined;
+  if (error) throw new Error(error.description);
+  return {
+    topic: message.subject,
+    payload: Buffer.from(message.data ?? '', 'base64'),
+    key: null,
+    headers: parseHeaders(Buffer.from(message.hdrs ?? '', 'base64')),
+    position: positionPrefix(stream) + message.seq,
+    time: Date.parse(message.time),
+    seq: message.seq,
+  };
+}
+
+/** An event that several patterns match counts for the first. */
+function belongsTo(pattern: TopicPattern, patterns: readonly TopicPattern[], { topic }: IncomingEvent): boolean {
+  return patterns.find((candidate) => candidate.matches(topic)) === pattern;
+}
+
+export async function recentInStreams(
+  connection: Connection,
+  patterns: readonly TopicPattern[],
+  count: number,
+): Promise<IncomingEvent[]> {
+  const all: IncomingEvent[][] = [];
+  for (const stream of await streamsFor(connection, patterns)) {
+    const { state } = stream;
+    for (const pattern of patterns) {
+      let events: IncomingEvent[] = [];
+      // A stream can only be searched forwards, so it is read in ever longer stretches, from its end.
+      for (
+        let end = state.last_seq + 1, length = count;
+        end > Math.max(state.first_seq, 1) && events.length < count;
+        length *= 2
+      ) {
+        const stretch: IncomingEvent[] = [];
+        const start = Math.max(end - length, 1);
+        for (
+          let seq = start, event;
+          (event = await nextStored(connection, stream, pattern, seq)) && event.seq < end;
+          seq = event.seq + 1
+        )
+          if (belongsTo(pattern, patterns, event)) stretch.push(event);
+        [events, end] = [stretch.concat(events).slice(-count), start];
+      }
+      all.push(events);
+    }
+  }
+  return latest(all.flat(), count);
+}
+
+/** Follows streams from their start. */
 export async function followStreams(
   connection: Connection,
   patterns: readonly TopicPattern[],
@@ -25,26 +87,10 @@ export async function followStreams(
 
   async function follow(stream: StreamInfo, pattern: TopicPattern): Promise<Error> {
     for (let seq = 1; !closed.signal.aborted;) {
-      const request = JSON.stringify({ seq, next_by_subj: pattern.filter });
-      const reply = await plainly(
-        connection.client.request(`$JS.API.STREAM.MSG.GET.${stream.config.name}`, request, { timeout: TIMEOUT_MS }),
-      );
-      const { error, message } = JSON.parse(asBuffer(reply.data).toString()) as Answer;
-      if (error?.err_code === NO_MESSAGE) {
-        await sleep(POLL_MS, closed.signal);
-        continue;
-      }
-      if (error) return new Error(error.description);
-      seq = message.seq + 1;
-      if (patterns.find((candidate) => candidate.matches(message.subject)) !== pattern) continue;
-      await onEvent({
-        topic: message.subject,
-        payload: Buffer.from(message.data ?? '', 'base64'),
-        key: null,
-        headers: parseHeaders(Buffer.from(message.hdrs ?? '', 'base64')),
-        position: positionPrefix(stream) + message.seq,
-        time: Date.parse(message.time),
-      });
+      const event = await nextStored(connection, stream, pattern, seq);
+      if (!event) await sleep(POLL_MS, closed.signal);
+      else if (belongsTo(pattern, patterns, event)) await onEvent(event);
+      seq = event ? event.seq + 1 : seq;
     }
     return new Error('closed');
   }

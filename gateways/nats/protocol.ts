@@ -39,6 +39,8 @@ export const nats: Protocol<NatsSettings, NatsFrom> = {
       : CORE,
   declarations: 'streams',
   storeProblem: ({ jetstream }) => (jetstream ? undefined : 'has `jetstream: false`'),
+  // The binding has only a queue group to name, and a durable is none.
+  bindings: () => ({ operation: { bindingVersion: '0.1.0' } }),
   startLocal: async (request) => (await import('./server.js')).startLocalNats(request),
   createGateway: async (settings) => new (await import('./gateway.js')).NatsGateway(settings),
 };

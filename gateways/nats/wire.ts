@@ -32,5 +32,6 @@ export const NATS_WIRE: Wire = {
     allowsName: (name) => /^[!-9;-~]+$/.test(name) && !STEERS_SERVER.test(name),
     allowsValue: (value) => PLAIN.test(value) || (!/\p{Cc}|^\s|\s$/u.test(value) && !STEERS_SERVER.test(value)),
   },
+  cloudEvents: { prefix: 'ce-', escaped: true, prefixesContentType: true },
   isControlHeader: (name) => /^(?:nats|nmqtt)-/i.test(name),
 };

@@ -2,7 +2,7 @@ import type { Table } from '../table/table.js';
 import type { DeadLetterEntry } from './dead-letter.js';
 import { ParkedKeys } from './parked-keys.js';
 import type { Repair } from './repair.js';
-import { replan } from './replan.js';
+import { replan, type Replanned } from './replan.js';
 import { BEHIND_ANOTHER } from './replay.js';
 import type { Survey } from './survey.js';
 
@@ -23,7 +23,10 @@ export async function* dryRun(table: Table, survey: Survey, repair: Repair | und
     let forecast: Forecast = { entry, outcome: 'kept', detail: BEHIND_ANOTHER };
     const foresee = async (clear: boolean): Promise<boolean> => {
       if (clear)
-        forecast = { entry, ...outcomeOf(replan(table, entry, await letter.event(), selected ? repair : undefined)) };
+        forecast = {
+          entry,
+          ...outcomeOf(await replan(table, entry, await letter.event(), selected ? repair : undefined)),
+        };
       return forecast.outcome === 'pass';
     };
     await (entry.parks === undefined ? foresee(true) : parked.inTurn(entry, foresee));
@@ -31,7 +34,7 @@ export async function* dryRun(table: Table, survey: Survey, repair: Repair | und
   }
 }
 
-function outcomeOf(replanned: ReturnType<typeof replan>): Omit<Forecast, 'entry'> {
+function outcomeOf(replanned: Replanned): Omit<Forecast, 'entry'> {
   if ('nowhere' in replanned) return { outcome: 'kept', detail: replanned.nowhere };
   const {
     copies,

@@ -1,11 +1,8 @@
 // The format of `dlq export`, `dlq import` and `dlq show --json`: an entry's fields, with its whole event.
 import { z } from 'zod';
-import { errorText } from '../error-text.js';
 import { REASONS } from '../event-fault.js';
-import { bytesOf } from '../event.js';
-import { envelopeToJson, eventFromJson, fieldFromJson, fieldToJson } from '../field-json.js';
+import { envelopeToJson, eventFromJson, fieldJson, fieldToJson, parseLine, payloadFromJson } from '../field-json.js';
 import { NAME } from '../names.js';
-import { joinPath } from '../table/problems.js';
 import { DEAD_LETTER_ID, type DeadLetter } from './dead-letter.js';
 
 const FORMAT_VERSION = 1;
@@ -13,7 +10,6 @@ const FORMAT_VERSION = 1;
 const name = z.string().regex(NAME);
 const short = z.string().max(1000);
 const time = z.iso.datetime();
-const field = z.union([z.string(), z.null(), z.object({ base64: z.base64() })]);
 
 const exported = z.object({
   v: z.literal(FORMAT_VERSION),
@@ -42,10 +38,10 @@ const exported = z.object({
   delivered: z.array(name).optional(),
   event: z.object({
     topic: z.string(),
-    key: field,
-    headers: z.array(z.tuple([z.string(), field])),
+    key: fieldJson,
+    headers: z.array(z.tuple([z.string(), fieldJson])),
     retain: z.boolean().optional(),
-    payload: field,
+    payload: fieldJson,
   }),
 });
 
@@ -55,20 +51,8 @@ export function exportLetter({ entry, event }: DeadLetter): object {
 
 /** Throws an error that names the field at fault. */
 export function importLetter(line: string): DeadLetter {
-  let json: unknown;
-  try {
-    json = JSON.parse(line);
-  } catch (cause) {
-    throw new Error(`this is not a line of \`dlq export\`: ${errorText(cause)}`, { cause });
-  }
-  const { data, error } = exported.safeParse(json);
-  if (!data)
-    throw new Error(
-      `${joinPath((error.issues[0]?.path ?? []) as string[]) || 'the line'} is not as \`dlq export\` writes it: ${error.issues[0]?.message}`,
-    );
-  const { event, ...fields } = data;
-  const text = fieldFromJson(event.payload);
-  const payload = text === null ? null : bytesOf(text);
+  const { event, ...fields } = parseLine(line, exported, 'dlq export');
+  const payload = payloadFromJson(event.payload);
   return { entry: { ...omitVersion(fields), bytes: payload?.length ?? null }, event: eventFromJson(event, payload) };
 }
 

@@ -1,9 +1,13 @@
+import { EventFault } from '../event-fault.js';
 import type { IncomingEvent, WireEvent } from '../event.js';
 import { Expression } from '../expressions/expression.js';
 import { ANY } from '../formats/shape.js';
+import { lookUpSchemas } from '../plan/lookups.js';
 import { findKey } from '../plan/plan.js';
 import { Scope, type Reading } from '../plan/scope.js';
+import { chooseVersion } from '../plan/versions.js';
 import type { Wire } from '../protocol.js';
+import { Codec } from '../schemas/codec.js';
 import { readersOf, type Table } from '../table/table.js';
 import { TopicPattern } from '../topics/pattern.js';
 import type { DeadLetterEntry } from './dead-letter.js';
@@ -18,18 +22,26 @@ export function expressionOverLetters(table: Table, source: string, label: strin
   const params = readersOf(table).flatMap((reader) =>
     reader.source.patterns.flatMap((pattern) => pattern.captureNames()),
   );
-  return new Expression(source, label, { payload: ANY, payloadOrigin: 'the event', params });
+  return new Expression(source, label, { payload: ANY, payloadOrigin: 'the event', params, cloudevents: true });
 }
 
 /** A dead letter's event as expressions see it: read as its route reads it today, or as JSON if the route is gone. */
-export function scopeOf(table: Table, entry: DeadLetterEntry, event: WireEvent): Scope {
+export async function scopeOf(table: Table, entry: DeadLetterEntry, event: WireEvent): Promise<Scope> {
   const reader = readersOf(table).find(({ name }) => name === entry.route);
+  if (reader) await lookUpSchemas(reader, event);
   const wire = (reader?.source.broker ?? table.brokers.get(entry.source.broker))?.protocol.wire ?? UNKNOWN_WIRE;
-  const reading: Reading = reader?.source ?? { wire, format: 'json', accept: [] };
+  const reading: Reading = reader?.source ?? { wire, codec: new Codec({ format: 'json' }), cloudevents: false };
   const pattern =
     reader?.source.patterns.find((candidate) => candidate.matches(event.topic)) ??
     new TopicPattern([{ kind: 'rest' }], wire.topics);
   const scope = new Scope(incomingOf(entry, event), pattern, reading);
+  try {
+    if (reading.cloudevents) scope.openCloudEvent();
+    if (reader?.versions) chooseVersion(reader.versions, scope);
+  } catch (error) {
+    // That may be the very thing to repair, so it is read as far as it can be.
+    if (!(error instanceof EventFault)) throw error;
+  }
   scope.id = entry.eventId;
   if (reader?.key) findKey(reader.key, scope);
   return scope;
@@ -51,5 +63,6 @@ const UNKNOWN_WIRE: Wire = {
   },
   keyed: false,
   textHeaders: undefined,
+  cloudEvents: { prefix: '', escaped: false, prefixesContentType: false },
   isControlHeader: () => false,
 };

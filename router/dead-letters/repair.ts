@@ -1,11 +1,13 @@
+import { structuredPayload } from '../cloudevents/write.js';
 import { EventFault } from '../event-fault.js';
 import type { WireEvent } from '../event.js';
 import type { Expression } from '../expressions/expression.js';
-import { encodePayload, isRecord } from '../formats/encode.js';
+import { isRecord } from '../formats/encode.js';
 import { fieldPath, type Step } from '../formats/field-path.js';
 import { withPayload } from '../headers/envelope.js';
 import { buildTransform, childOf } from '../plan/transform.js';
-import { readersOf, type Table } from '../table/table.js';
+import { Codec } from '../schemas/codec.js';
+import type { Table } from '../table/table.js';
 import type { DeadLetterEntry } from './dead-letter.js';
 import { scopeOf } from './original.js';
 
@@ -18,22 +20,27 @@ export interface Repair {
 }
 
 /** Throws an EventFault. */
-export function repaired(
+export async function repaired(
   table: Table,
   entry: DeadLetterEntry,
   original: WireEvent,
   { payload, set }: Repair,
-): WireEvent {
+): Promise<WireEvent> {
   const event = payload ? withPayload(original, payload) : original;
   if (set.length === 0) return event;
-  const scope = scopeOf(table, entry, event);
+  const scope = await scopeOf(table, entry, event);
   const start = set[0]?.steps.length === 0 ? null : scope.document.spelled;
   const value = set.reduce(
     (root, { steps, value: expression }) => setAt(root, steps, 0, buildTransform(expression)(scope)),
     start,
   );
-  const format = readersOf(table).find(({ name }) => name === entry.route)?.source.format ?? 'json';
-  return withPayload(event, encodePayload(value, format));
+  const { codec, cloudEvent } = scope;
+  // Whether JSON fits its schema now is for the replay to find out, and to record.
+  const bytes = (codec.isOpaque ? codec : new Codec({ format: codec.format })).encode(value);
+  return withPayload(
+    event,
+    cloudEvent?.mode === 'structured' ? structuredPayload(cloudEvent.attributes, bytes) : bytes,
+  );
 }
 
 function setAt(container: unknown, steps: readonly Step[], depth: number, value: unknown): unknown {

@@ -1,5 +1,7 @@
+import { errorText } from '../error-text.js';
 import { EventFault } from '../event-fault.js';
 import type { IncomingEvent, WireEvent } from '../event.js';
+import { lookUpSchemas } from '../plan/lookups.js';
 import { planEvent, type Plan } from '../plan/plan.js';
 import { readersOf, type Consumer, type Route, type Table } from '../table/table.js';
 import type { DeadLetterEntry } from './dead-letter.js';
@@ -12,12 +14,12 @@ export type Replanned =
   | { readonly nowhere: string };
 
 /** Plans a dead letter's event by today's table, for the destinations that have not had it. */
-export function replan(
+export async function replan(
   table: Table,
   entry: DeadLetterEntry,
   original: WireEvent,
   repair: Repair | undefined,
-): Replanned {
+): Promise<Replanned> {
   const reader = readersOf(table).find(({ name }) => name === entry.route);
   if (!reader) return { nowhere: `the table has no route or consumer "${entry.route}"` };
   const { destination, delivered = [] } = entry;
@@ -29,10 +31,10 @@ export function replan(
 
   let event: IncomingEvent;
   try {
-    event = incomingOf(entry, repair ? repaired(table, entry, original, repair) : original);
+    event = incomingOf(entry, repair ? await repaired(table, entry, original, repair) : original);
+    await lookUpSchemas(reader, event);
   } catch (error) {
-    if (!(error instanceof EventFault)) throw error;
-    return { nowhere: `the repair cannot be made: ${error.message}` };
+    return { nowhere: error instanceof EventFault ? `the repair cannot be made: ${error.message}` : errorText(error) };
   }
   const whole = planEvent(reader, event);
   const copies = whole.copies.filter((copy) => wanted(copy.destination.name));

@@ -151,7 +151,7 @@ export class Replay {
     if (letter.revision !== seen.revision)
       return this.#end(entry, 'kept', `another replay has just tried it: ${entry.error}`);
     const event = await letter.event();
-    const replanned = replan(this.#around.table, entry, event, repair);
+    const replanned = await replan(this.#around.table, entry, event, repair);
     if ('nowhere' in replanned) return this.#end(entry, 'kept', replanned.nowhere);
 
     await turn();

@@ -64,7 +64,7 @@ export class Selection {
   async #holds(where: Expression, letter: StoredLetter): Promise<boolean> {
     const event = await letter.event();
     try {
-      return where.evaluate(scopeOf(this.#table, letter.entry, event)) === true;
+      return where.evaluate(await scopeOf(this.#table, letter.entry, event)) === true;
     } catch (error) {
       if (!(error instanceof EventFault)) throw error;
       if (this.unevaluated.count++ === 0) this.unevaluated.cause = error.message;

@@ -62,6 +62,11 @@ function openOutbox(
     pace: rate === undefined ? undefined : new Pace(() => rate / (writers?.() ?? 1)),
     onDone,
     openWriter: (results) =>
-      link.gateway.writer({ ...results, pattern: topic.pattern, settings, needsHeaders: destination.loops }),
+      link.gateway.writer({
+        ...results,
+        pattern: topic.pattern,
+        settings,
+        needsHeaders: destination.loops || destination.cloudevents?.mode === 'binary',
+      }),
   });
 }

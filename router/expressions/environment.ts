@@ -13,6 +13,7 @@ export const VARIABLES = {
   key: 'dyn',
   id: 'string',
   time: TIMESTAMP,
+  ce: 'map<string, dyn>',
 } as const;
 
 export type Variable = keyof typeof VARIABLES;
@@ -22,6 +23,7 @@ export const STAND_INS = {
   string: { name: '_s', type: 'string' },
   bool: { name: '_b', type: 'bool' },
   bytes: { name: '_y', type: 'bytes' },
+  timestamp: { name: '_t', type: TIMESTAMP },
   list: { name: '_l', type: 'list<dyn>' },
   map: { name: '_m', type: 'map<string, dyn>' },
 } as const;

@@ -19,6 +19,8 @@ export type Variables = Readonly<Record<Variable, unknown>>;
 
 /** A CEL expression, compiled and checked. This folder is the only place that runs the CEL library. */
 export class Expression {
+  readonly source: string;
+  readonly knowledge: Knowledge;
   /** Where it stands in its route, such as `to.alerts.when`. */
   readonly label: string;
   /** Its CEL type, or `dyn` where that depends on the event. */
@@ -38,6 +40,8 @@ export class Expression {
       typed === source
         ? plainType
         : typeOf(checkingEnvironment.check(withReplacements(checkingEnvironment.parse(typed).ast)));
+    this.source = source;
+    this.knowledge = knowledge;
     this.label = label;
     this.path = pathOf(ast);
   }

@@ -13,6 +13,7 @@ export interface Knowledge {
   /** Where the payload's shape comes from, such as `the schema "order"`. */
   readonly payloadOrigin: string;
   readonly params: readonly string[];
+  readonly cloudevents: boolean;
   /** A variable that has no value yet, because this expression is what makes it. */
   readonly unavailable?: Variable | undefined;
 }
@@ -132,6 +133,8 @@ export function inspect(root: ASTNode, knowledge: Knowledge): string {
   function variable(name: string, at: number): Shape {
     if (name === knowledge.unavailable)
       throw new InvalidExpression(`"${name}" has no value yet, since this expression makes it.`, at);
+    if (name === 'ce' && !knowledge.cloudevents)
+      throw new InvalidExpression('"ce" holds the attributes of a CloudEvent. Set `from.cloudevents: true`.', at);
     if (name === 'payload') return knowledge.payload;
     if (Object.hasOwn(VARIABLES, name) || NAMESPACES.has(name)) return ANY;
     const known = knowledge.payload.fieldNames?.includes(name)

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type { DateTime } from 'luxon';
+import { instantText } from '../formats/instant.js';
 import { quote } from '../printable.js';
 import type { Overloads } from './environment.js';
 
@@ -49,6 +50,7 @@ function fromMillis(ms: number): Date {
 
 export const timeFunctions: Overloads = {
   [`_imestamp(string): ${TIMESTAMP}`]: timestamp,
+  [`_imestamp(${TIMESTAMP}): ${TIMESTAMP}`]: (date: Date) => new Date(date.getTime()),
   [`_imestamp(int): ${TIMESTAMP}`]: (seconds: bigint) => fromMillis(Number(seconds) * 1000),
   [`_imestamp(double): ${TIMESTAMP}`]: (seconds: number) => fromMillis(seconds * 1000),
   [`_imestamp(Decimal): ${TIMESTAMP}`]: (seconds: object) => fromMillis(Number(seconds) * 1000),
@@ -60,5 +62,5 @@ export const timeFunctions: Overloads = {
   [`formatTime(${TIMESTAMP}, string, string): string`]: formatTime,
   [`unixMillis(${TIMESTAMP}): int`]: (date: Date) => BigInt(date.getTime()),
   [`int(${TIMESTAMP}): int`]: (date: Date) => BigInt(Math.floor(date.getTime() / 1000)),
-  [`string(${TIMESTAMP}): string`]: (date: Date) => date.toISOString(),
+  [`string(${TIMESTAMP}): string`]: instantText,
 };

@@ -30,6 +30,26 @@ export class Decimal {
   }
 }
 
+/** A number that its schema calls a decimal. Where a format has no such type, it may be written as text. */
+export class DeclaredDecimal extends Decimal {}
+
+/** NaN or an infinity that a binary payload held. JSON has no such numbers, so there it is text. */
+export class NotFinite {
+  readonly #value: number;
+
+  constructor(value: number) {
+    this.#value = value;
+  }
+
+  toString(): string {
+    return String(this.#value);
+  }
+
+  valueOf(): number {
+    return this.#value;
+  }
+}
+
 /** Compares two numbers in JSON's spelling, exactly. Negative when `left` is the smaller. */
 export function compareNumbers(left: string, right: string): number {
   const [a, b] = [digitsOf(left), digitsOf(right)];
@@ -45,7 +65,7 @@ export function exactNumber(text: string): number | bigint | Decimal {
   return Number.isFinite(number) && compareNumbers(text, String(number)) === 0 ? number : new Decimal(text);
 }
 
-function digitsOf(text: string): Digits {
+export function digitsOf(text: string): Digits {
   const [, minus, whole = '', fraction = '', power = '0'] = PARTS.exec(text) ?? [];
   const all = whole + fraction;
   const first = all.search(/[1-9]/);

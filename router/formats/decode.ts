@@ -4,8 +4,10 @@ import { EventFault } from '../event-fault.js';
 import { detectEncoding } from '../text-file.js';
 import { JsonDocument, scalarDocument, type Document } from './json-document.js';
 
-export const FORMATS = ['json', 'text', 'bytes'] as const;
+export const FORMATS = ['json', 'text', 'bytes', 'avro', 'protobuf'] as const;
 export type Format = (typeof FORMATS)[number];
+/** Those that can be read without a schema. */
+export type PlainFormat = Exclude<Format, 'avro' | 'protobuf'>;
 
 /** Ways to read a payload that would be a guess unless the table asks for them. */
 export const LENIENCIES = ['nan', 'latin1', 'text'] as const;
@@ -13,7 +15,7 @@ export type Leniency = (typeof LENIENCIES)[number];
 
 const STRING_OR_NON_FINITE = /"[^"\\]*(?:\\[^][^"\\]*)*(?:"|\\?$)|[+-]?\b(?:nan|inf|infinity)\b/gi;
 
-export function decodePayload(payload: Buffer | null, format: Format, accept: readonly Leniency[]): Document {
+export function decodePayload(payload: Buffer | null, format: PlainFormat, accept: readonly Leniency[]): Document {
   if (payload === null || format === 'bytes') return scalarDocument(payload);
   if (format === 'text') return scalarDocument(decodeText(payload, accept).replace(/^\uFEFF/, ''));
   const text = trimPadding(decodeJsonText(payload, accept));

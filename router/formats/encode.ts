@@ -2,11 +2,12 @@ import { Optional } from '@marcbachmann/cel-js';
 import { Duration, UnsignedInt } from '@marcbachmann/cel-js/evaluator';
 import { EventFault } from '../event-fault.js';
 import { asBuffer, fieldOf } from '../event.js';
-import { Decimal } from './decimal.js';
-import type { Format } from './decode.js';
+import { Decimal, NotFinite } from './decimal.js';
+import type { PlainFormat } from './decode.js';
+import { instantText } from './instant.js';
 
 /** In `text` and `bytes`, a string or bytes go out as they are. Everything else is written as JSON. */
-export function encodePayload(value: unknown, format: Format): Buffer {
+export function encodePayload(value: unknown, format: PlainFormat): Buffer {
   if (format === 'json') return Buffer.from(writeJson(value));
   if (value instanceof Optional && value.hasValue()) return encodePayload(value.value(), format);
   if (!(value instanceof Uint8Array)) return Buffer.from(scalarText(value) ?? writeJson(value));
@@ -35,8 +36,11 @@ export function scalarText(value: unknown): string | undefined {
     case 'boolean':
       return String(value);
     default:
-      if (value instanceof Date) return value.toISOString();
-      return value instanceof Decimal || value instanceof UnsignedInt || value instanceof Duration
+      if (value instanceof Date) return instantText(value);
+      return value instanceof Decimal ||
+        value instanceof UnsignedInt ||
+        value instanceof Duration ||
+        value instanceof NotFinite
         ? (value as Decimal).toString()
         : undefined;
   }
@@ -71,10 +75,12 @@ function writeExact(value: unknown): string {
   if (value instanceof Uint8Array) return `"${asBuffer(value).toString('base64')}"`;
   const text = scalarText(value);
   if (text === undefined) throw new EventFault('expression', 'the result has no JSON form');
-  return typeof value === 'string' || value instanceof Date || value instanceof Duration ? JSON.stringify(text) : text;
+  const isText =
+    typeof value === 'object' ? !(value instanceof Decimal || value instanceof UnsignedInt) : typeof value === 'string';
+  return isText ? JSON.stringify(text) : text;
 }
 
 function writeEntries(entries: [string, unknown][]): string {
-  const present = entries.filter(([, item]) => !(item instanceof Optional) || item.hasValue());
+  const present = entries.filter(([, item]) => (item instanceof Optional ? item.hasValue() : item !== undefined));
   return `{${present.map(([key, item]) => `${JSON.stringify(key)}:${writeExact(item)}`).join(',')}}`;
 }

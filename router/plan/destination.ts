@@ -1,16 +1,16 @@
 import { hash } from 'node:crypto';
+import { CONTENT_TYPE } from '../cloudevents/attributes.js';
 import { EventFault } from '../event-fault.js';
 import type { Header } from '../event.js';
 import type { Expression } from '../expressions/expression.js';
-import type { Format } from '../formats/decode.js';
-import { encodePayload } from '../formats/encode.js';
 import type { OutgoingEvent } from '../gateway.js';
 import { closeEnvelope } from '../headers/envelope.js';
 import { LIMITS } from '../limits.js';
+import type { Codec } from '../schemas/codec.js';
 import type { Broker } from '../table/table.js';
 import type { TopicTemplate } from '../topics/template.js';
+import { asCloudEvent, type CloudEventOutput } from './cloudevent.js';
 import type { Scope } from './scope.js';
-import type { Builder } from './transform.js';
 import { evaluateField } from './values.js';
 
 /** Where a reader's events go: a destination, or a consumer's handler. */
@@ -30,6 +30,9 @@ export interface Copy extends OutgoingEvent {
   readonly fault?: EventFault | undefined;
 }
 
+/** Throws an EventFault. */
+export type PayloadWriter = (scope: Scope) => Buffer | null;
+
 /** One entry of a route's `to`, compiled. */
 export interface Destination extends Target {
   readonly broker: Broker;
@@ -41,8 +44,11 @@ export interface Destination extends Target {
   readonly key: Expression | undefined;
   readonly headers: ReadonlyMap<string, Expression>;
   /** Undefined where the payload's bytes are forwarded untouched. */
-  readonly payload: Builder | undefined;
-  readonly format: Format;
+  readonly payload: PayloadWriter | undefined;
+  readonly codec: Codec;
+  /** Whether its payloads are encoded in another way than the source's. */
+  readonly converts: boolean;
+  readonly cloudevents: CloudEventOutput | undefined;
   /** Whether what it is sent can come back to its route, which only headers then stop. */
   readonly loops?: boolean;
   /** Events a second. */
@@ -68,16 +74,17 @@ export function pathThrough({ hop }: Target, { content }: Scope): string {
 
 function prepareWrite(destination: Destination, scope: Scope): Copy {
   const { content } = scope;
+  const topic = destination.topic.render(scope);
+  const path = pathThrough(destination, scope);
+  let payload = destination.payload ? destination.payload(scope) : content.payload;
+  const key = destination.key ? (evaluateField(destination.key, scope) ?? null) : scope.routeKey;
+  let headers = destination.converts ? withContentType(content.headers, destination.codec) : content.headers;
+  if (destination.headers.size > 0) headers = withHeaders(headers, destination.headers, scope);
+  if (destination.cloudevents) ({ payload, headers } = asCloudEvent(destination, scope, { payload, headers }, path));
+  checkSize(payload, 'the transformed payload');
   const event = closeEnvelope(
-    destination.topic.render(scope),
-    {
-      payload: destination.payload ? encode(destination.payload(scope), destination.format) : content.payload,
-      key: destination.key ? (evaluateField(destination.key, scope) ?? null) : scope.routeKey,
-      headers: destination.headers.size > 0 ? withHeaders(destination.headers, scope) : content.headers,
-      id: scope.id,
-      path: pathThrough(destination, scope),
-      run: scope.run,
-    },
+    topic,
+    { payload, key, headers, id: scope.id, path, run: scope.run },
     destination.broker.protocol.wire,
   );
   return {
@@ -90,10 +97,9 @@ function prepareWrite(destination: Destination, scope: Scope): Copy {
   };
 }
 
-function encode(value: unknown, format: Format): Buffer {
-  const payload = encodePayload(value, format);
-  checkSize(payload, 'the transformed payload');
-  return payload;
+/** The source's would be a lie now. */
+function withContentType(headers: readonly Header[], codec: Codec): readonly Header[] {
+  return headers.map((header) => (header[0].toLowerCase() === CONTENT_TYPE ? [header[0], codec.contentType] : header));
 }
 
 export function checkSize(payload: Buffer | null, what: string): void {
@@ -105,8 +111,8 @@ export function checkSize(payload: Buffer | null, what: string): void {
   }
 }
 
-function withHeaders(expressions: ReadonlyMap<string, Expression>, scope: Scope): Header[] {
-  const headers = scope.content.headers.filter(([name]) => !expressions.has(name));
+function withHeaders(earlier: readonly Header[], expressions: ReadonlyMap<string, Expression>, scope: Scope): Header[] {
+  const headers = earlier.filter(([name]) => !expressions.has(name));
   for (const [name, expression] of expressions) {
     const value = evaluateField(expression, scope);
     if (value !== undefined) headers.push([name, value]);

@@ -7,6 +7,7 @@ import type { Consumer, Reader, Route } from '../table/table.js';
 import { callOf, checkSize, prepare, type Copy, type Target } from './destination.js';
 import { Scope } from './scope.js';
 import { evaluateField, evaluateText, holds } from './values.js';
+import { chooseVersion, upgrade, type Versions } from './versions.js';
 
 /** All that is to happen to one event. With neither copies nor failures, it is filtered. */
 export interface Plan {
@@ -20,6 +21,8 @@ export interface Plan {
   missingFields: number;
   /** Nothing identifies the event, so a repeat of it cannot be recognised. */
   lacksId: boolean;
+  /** What its expressions saw. Undefined if the route does not read its topic. */
+  scope?: Scope | undefined;
 }
 
 /**
@@ -27,12 +30,12 @@ export interface Plan {
  * With `only`, the other destinations have their say in matching, and get no copy.
  */
 export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: string): Plan {
-  const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false };
+  const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false, scope: undefined };
   // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
   if (!pattern) return plan;
 
-  const scope = new Scope(event, pattern, route.source);
+  const scope = (plan.scope = new Scope(event, pattern, route.source));
   try {
     // What a mirror has written and reads back need not fit its schema or expressions.
     if (route.kind === 'route' && route.mirror && route.destinations.every((to) => isEcho(to, scope))) return plan;
@@ -62,9 +65,12 @@ export function laneOf({ routeKey, topic }: Scope): string {
 function admit(route: Reader, scope: Scope, plan: Plan): boolean {
   checkSize(scope.content.payload, 'the payload');
   checkHops(scope);
+  if (route.source.cloudevents) scope.openCloudEvent();
+  const versionFault = route.versions && toCurrentVersion(route, route.versions, scope);
   // The id is found first, so that a dead letter has it. Its absence matters only if the event gets past the filter.
   const idFault = route.id && identify(route.id, scope);
-  if (route.schema) validate(route.schema, scope);
+  if (versionFault) throw versionFault;
+  if (!route.versions) validate(scope);
   const keyFault = route.key && findKey(route.key, scope);
   if (route.when && !holds(route.when, scope, plan)) return false;
   plan.lacksId = idFault !== undefined && idFault.reason === 'expression';
@@ -79,9 +85,20 @@ function checkHops({ content: { path } }: Scope): void {
   }
 }
 
-function validate(schema: NonNullable<Reader['schema']>, scope: Scope): void {
+function toCurrentVersion({ source }: Reader, versions: Versions, scope: Scope): EventFault | undefined {
   try {
-    schema.validate(scope.document.plain);
+    const version = chooseVersion(versions, scope);
+    validate(scope);
+    upgrade(version, source.codec, scope);
+    return undefined;
+  } catch (error) {
+    return asFault(error);
+  }
+}
+
+function validate(scope: Scope): void {
+  try {
+    if (scope.codec.contract) scope.codec.validate(scope.document);
   } catch (error) {
     if (scope.content.payload !== null) throw error;
     throw new EventFault(
@@ -137,7 +154,7 @@ function planDestinations(route: Reader, scope: Scope, plan: Plan, only: string 
   if (!matched) planUnmatched(route, plan, "no destination's `when` is true");
 }
 
-function isEcho({ echoes }: Target, { content: { path } }: Scope): boolean {
+export function isEcho({ echoes }: Target, { content: { path } }: Scope): boolean {
   return echoes !== undefined && path !== undefined && echoes.some((route) => `,${path}`.includes(`,${route}`));
 }
 
@@ -155,6 +172,8 @@ function planTombstone(route: Reader, scope: Scope, plan: Plan, only: string | u
     when: undefined,
     key: undefined,
     payload: undefined,
+    converts: false,
+    cloudevents: undefined,
     headers: new Map(),
   }));
   planDestinations({ ...route, match: 'all', destinations }, scope, plan, only);

@@ -1,18 +1,21 @@
 import { randomUUID } from 'node:crypto';
+import { identityOf } from '../cloudevents/attributes.js';
+import { readCloudEvent, type CloudEvent } from '../cloudevents/read.js';
 import { EventFault } from '../event-fault.js';
 import type { Field, IncomingEvent } from '../event.js';
 import type { Variables } from '../expressions/expression.js';
-import { decodePayload, type Format, type Leniency } from '../formats/decode.js';
+import { instantOf, nanosOf } from '../formats/instant.js';
 import type { Document } from '../formats/json-document.js';
 import { openEnvelope, type Opened } from '../headers/envelope.js';
 import type { Wire } from '../protocol.js';
+import type { Codec } from '../schemas/codec.js';
 import type { Captures, TopicPattern } from '../topics/pattern.js';
 
 /** How a route reads its source's events. */
 export interface Reading {
   readonly wire: Wire;
-  readonly format: Format;
-  readonly accept: readonly Leniency[];
+  readonly codec: Codec;
+  readonly cloudevents: boolean;
 }
 
 /** Where an event's id comes from. Ids of different origins are never taken for one another. */
@@ -21,7 +24,11 @@ export type IdOrigin = 'table' | 'earlier-hop' | 'position' | 'random';
 /** One event on its way through a route. Each part is worked out when it is first asked for, and only once. */
 export class Scope implements Variables {
   readonly event: IncomingEvent;
-  readonly content: Opened;
+  /** Its payload is the data of a CloudEvent, and the upgrade of an old version, once those steps are done. */
+  content: Opened;
+  codec: Codec;
+  cloudEvent: CloudEvent | undefined;
+  version: string | undefined;
   id: string;
   idOrigin: IdOrigin;
   /** The source's own key, until the route's `key` replaces it. */
@@ -40,8 +47,25 @@ export class Scope implements Variables {
     this.idOrigin =
       this.content.id !== undefined ? 'earlier-hop' : event.position !== undefined ? 'position' : 'random';
     this.routeKey = this.content.key;
+    this.codec = reading.codec;
     this.#reading = reading;
     this.#pattern = pattern;
+  }
+
+  /** Call first, where the source has CloudEvents. Throws an EventFault. */
+  openCloudEvent(): void {
+    const { content } = this;
+    const event = (this.cloudEvent = readCloudEvent(content.payload, content.headers, this.#reading.wire.cloudEvents));
+    this.content = { ...content, payload: event.data, headers: event.headers };
+    this.id = identityOf(event.attributes);
+    this.idOrigin = 'table';
+  }
+
+  reread(payload: Buffer | null, codec: Codec): void {
+    if (payload === this.content.payload && codec === this.codec) return;
+    this.content = { ...this.content, payload };
+    this.codec = codec;
+    this.#document = undefined;
   }
 
   /** A replay may read what an earlier one wrote, beside the original, and those two stay apart. */
@@ -53,7 +77,7 @@ export class Scope implements Variables {
   /** Throws an EventFault if the payload cannot be read. */
   get document(): Document {
     try {
-      this.#document ??= decodePayload(this.content.payload, this.#reading.format, this.#reading.accept);
+      this.#document ??= this.codec.decode(this.content.payload);
     } catch (error) {
       if (!(error instanceof EventFault)) throw error;
       this.#document = error;
@@ -105,6 +129,12 @@ export class Scope implements Variables {
 
   get key(): unknown {
     return celValue(this.routeKey);
+  }
+
+  get ce(): Map<string, unknown> {
+    const attributes = new Map<string, unknown>(this.cloudEvent?.attributes);
+    const nanos = nanosOf(attributes.get('time'));
+    return nanos === undefined ? attributes : attributes.set('time', instantOf(nanos) ?? attributes.get('time'));
   }
 
   get time(): Date {

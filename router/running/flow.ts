@@ -10,11 +10,13 @@ import type { Outcome } from '../event.js';
 import { Contested, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
 import { withFields, type Log } from '../log.js';
 import type { Books } from '../metrics/counts.js';
+import type { Needs } from '../plan/lookups.js';
 import type { Plan } from '../plan/plan.js';
 import type { Consumer, Route } from '../table/table.js';
 import { atMost, sleep } from '../waiting.js';
 import type { Feed } from './feed.js';
 import { PositionRecord } from './positions.js';
+import { SchemaGate } from './schema-gate.js';
 import { Window } from './window.js';
 
 /** How long a stop waits for writes in flight before it hands their events back. */
@@ -28,6 +30,8 @@ export interface FlowOptions {
   readonly books: Books;
   /** Undefined for an event that is none of this flow's business. */
   plan(receipt: Receipt): Plan | undefined;
+  /** What `plan` needs from a schema registry. */
+  readonly needs?: Needs | undefined;
   openOutlets(onDone: OnDoneAt): Outlet[];
   /** Whether it is certain that no other replica has been given this position. */
   isSure?(): boolean;
@@ -48,6 +52,7 @@ export class Flow implements Receiver {
   readonly #outletOf: ReadonlyMap<string, Outlet>;
   readonly #deadLetters: DeadLetterQueue;
   readonly #record: PositionRecord;
+  readonly #gate: SchemaGate | undefined;
   #sequence = 0;
   #state: 'running' | 'finishing' | 'stopped' = 'running';
   #stopped: Promise<void> | undefined;
@@ -55,13 +60,21 @@ export class Flow implements Receiver {
   #contestedOn: Session | undefined;
 
   constructor(options: FlowOptions) {
-    const { around, reader, feed } = options;
+    const { around, reader, feed, needs } = options;
     this.#options = options;
     this.#log = withFields(around.log, { route: reader.name });
     this.#deadLetters = new DeadLetterQueue(around.store, this.#log);
     this.#record = new PositionRecord(feed.owner, around.store, this.#log);
     this.outlets = options.openOutlets((outlet, delivery, result) => this.#onDone(outlet, delivery, result));
     this.#outletOf = new Map(this.outlets.map((outlet) => [outlet.name, outlet]));
+    this.#gate =
+      needs &&
+      new SchemaGate({
+        needs,
+        log: this.#log,
+        pass: (known) => this.#takeAll(known),
+        onChange: () => this.#steerSource(),
+      });
     // Events of an earlier session stay in flight: its broker may have lost them, so ours could be the only copies.
     this.source = new Supervisor({
       what: 'Source',
@@ -82,6 +95,7 @@ export class Flow implements Receiver {
       cause === undefined ? [] : [{ side, text: `${title}: ${cause}` }];
     return [
       ...found('source', feed.title, this.source.problem),
+      ...found('outlet', 'schemas', this.#gate?.problem),
       ...this.outlets.flatMap(({ title, problem }) => found('outlet', title, problem)),
       ...found('outlet', 'dead letters', around.store.isUp ? this.#deadLetters.problem : undefined),
     ];
@@ -94,10 +108,8 @@ export class Flow implements Receiver {
 
   receive(receipts: Receipt[]): void {
     if (this.#state === 'stopped') return;
-    const now = performance.now();
-    for (const receipt of receipts) this.#take(receipt, now);
-    for (const outlet of this.outlets) outlet.flush();
-    this.window.closeIfFull(this.source.current?.drops);
+    if (this.#gate) this.#gate.take(receipts);
+    else this.#takeAll(receipts);
   }
 
   lost(count: number, why: string): void {
@@ -115,6 +127,7 @@ export class Flow implements Receiver {
     const { books } = this.#options;
     this.#state = 'finishing';
     this.source.retire();
+    this.#gate?.stop();
     this.#steerSource();
     for (const outlet of this.outlets) outlet.finish?.();
     const deadline = performance.now() + FINISH_MS;
@@ -140,6 +153,13 @@ export class Flow implements Receiver {
     const source = await feed.readable().read({ ...feed.request(), checkpoint }, this);
     void source.broken.then((cause) => (this.#contestedOn = cause instanceof Contested ? session : undefined));
     return source;
+  }
+
+  #takeAll(receipts: Receipt[]): void {
+    const now = performance.now();
+    for (const receipt of receipts) this.#take(receipt, now);
+    for (const outlet of this.outlets) outlet.flush();
+    this.window.closeIfFull(this.source.current?.drops);
   }
 
   #take(receipt: Receipt, now: number): void {
@@ -207,7 +227,7 @@ export class Flow implements Receiver {
   }
 
   #steerSource(): void {
-    if (this.window.isClosed || this.#state !== 'running') this.source.current?.pause();
+    if (this.window.isClosed || this.#gate?.isClosed || this.#state !== 'running') this.source.current?.pause();
     else this.source.current?.resume();
   }
 }

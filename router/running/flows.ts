@@ -2,6 +2,7 @@
 import { openIntake, planIntake } from '../buffer/intake.js';
 import { openOutlets, type OutletOptions } from '../delivery/open-outlets.js';
 import { Books } from '../metrics/counts.js';
+import { needsOf } from '../plan/lookups.js';
 import { planEvent } from '../plan/plan.js';
 import type { BufferStore } from '../store.js';
 import type { Route } from '../table/table.js';
@@ -17,6 +18,7 @@ export function deliveringFlow(
   return new Flow({
     books: around.countsOf(reader.name),
     plan: (receipt) => planEvent(reader, receipt, options.only),
+    needs: needsOf(reader, options.only),
     openOutlets: (onDone) => openOutlets(around, reader, options, onDone),
     ...start,
   });

@@ -1,16 +1,15 @@
 import { errorText } from '../error-text.js';
 import type { Expression } from '../expressions/expression.js';
-import type { Format } from '../formats/decode.js';
 import type { Step } from '../formats/field-path.js';
-import { ANY, type Shape } from '../formats/shape.js';
 import { isOwnHeader } from '../headers/envelope.js';
 import type { Destination } from '../plan/destination.js';
-import { buildSet, parsePath, remove, type Edit } from '../plan/edit.js';
 import type { Scope } from '../plan/scope.js';
-import { buildTransform, type Builder, type Tree } from '../plan/transform.js';
 import { evaluateText } from '../plan/values.js';
-import { suggest } from '../suggest.js';
+import { Codec, isBinary } from '../schemas/codec.js';
 import { TopicTemplate, type Slot } from '../topics/template.js';
+import { compileCloudEvents } from './compile-cloudevents.js';
+import { compileCodec } from './compile-codec.js';
+import { compilePayload, isSameEncoding } from './compile-payload.js';
 import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
 import type { ExpressionCompiler } from './expression-compiler.js';
 import type { DestinationSettings } from './schema.js';
@@ -21,8 +20,9 @@ import { valueAt } from './validate.js';
 export interface RouteContext extends TableContext {
   readonly route: string;
   readonly expressions: ExpressionCompiler;
-  readonly format: Format;
-  readonly shape: Shape;
+  /** How the source is read. */
+  readonly codec: Codec;
+  readonly readsCloudEvents: boolean;
   /** The names of the source's `{name...}` captures. */
   readonly restCaptures: readonly string[];
 }
@@ -36,12 +36,15 @@ export function compileDestination(
   const at = ['to', name];
   const broker = lookUp(yaml, 'brokers', context.brokers, settings.broker, ['routes', route, ...at, 'broker']);
   if (broker) checkProtocolKeys(context, broker, 'to', ['routes', route, ...at]);
+  const codec = codecOf(settings, at, context);
   const parts = {
     when: expressions.condition(settings.when, [...at, 'when']),
     key: expressions.optional(settings.key, [...at, 'key']),
     headers: compileHeaders(settings.headers ?? {}, [...at, 'headers'], broker, expressions),
-    payload: compilePayload(settings, at, context),
-    format: settings.format ?? context.format,
+    codec,
+    converts: !isSameEncoding(context.codec, codec),
+    payload: compilePayload(settings, at, { from: context.codec, to: codec, expressions }),
+    cloudevents: compileCloudEvents(settings.cloudevents, [...at, 'cloudevents'], broker, context),
     rate: settings.rate,
   };
   const topic = broker && compileTopic(settings.topic, [...at, 'topic'], broker, context);
@@ -90,42 +93,17 @@ function compileHeaders(
   return compiled;
 }
 
-function compilePayload(settings: DestinationSettings, at: Step[], context: RouteContext): Builder | undefined {
-  const { expressions, format } = context;
-  const edits: Edit[] = [];
-  if (settings.set)
-    edits.push(buildSet(expressions.tree(settings.set, [...at, 'set']) as Map<string, Tree<Expression>>));
-  const shape = settings.transform === undefined && !settings.set ? context.shape : ANY;
-  for (const [index, text] of (settings.remove ?? []).entries())
-    edits.push(compileRemove(text, [...at, 'remove', index], shape, expressions));
-
-  if (settings.transform === undefined && edits.length > 0 && format !== 'json') {
-    expressions.report(
-      [...at, settings.set ? 'set' : 'remove'],
-      `a payload in ${format} format has no fields to edit. Use \`transform\`.`,
-    );
-  }
-  const converts = settings.format !== undefined && settings.format !== format && settings.format !== 'bytes';
-  if (settings.transform === undefined && edits.length === 0 && !converts) return undefined;
-  const start: Builder =
-    settings.transform === undefined
-      ? (scope) => scope.document.spelled
-      : buildTransform(expressions.tree(settings.transform, [...at, 'transform']));
-  return edits.length === 0 ? start : (scope) => edits.reduce((value, edit) => edit(value, scope), start(scope));
-}
-
-/** A typo here would let through the very field that was to stay behind, so the schema has a say. */
-function compileRemove(text: string, at: Step[], payload: Shape, expressions: ExpressionCompiler): Edit {
-  const steps = parsePath(text);
-  if (!steps) expressions.report(at, 'expected a path such as customer.email, items[0] or items[*].cost.');
-  let shape = payload;
-  for (const step of steps ?? []) {
-    if (typeof step === 'string' && shape.type === 'list') {
-      expressions.report(at, `"${step}" follows a list. Put [*] before it, for every item.`);
-    } else if (typeof step === 'string' && shape.fieldNames && !shape.fieldNames.includes(step)) {
-      expressions.report(at, `the schema has no field "${step}". ${suggest(step, shape.fieldNames)}`);
-    }
-    shape = (typeof step === 'string' ? shape.field?.(step) : shape.item?.()) ?? ANY;
-  }
-  return (value) => remove(value, steps ?? []);
+/** With neither `format` nor `schema`, it writes as the source reads. A JSON source's schema is no promise about that. */
+function codecOf(settings: DestinationSettings, at: Step[], context: RouteContext): Codec {
+  const { codec: source, route, expressions } = context;
+  const { schema, transform, unknownFields } = settings;
+  const format = settings.format ?? (schema === undefined ? source.format : undefined);
+  const inherits = schema === undefined && (format === undefined || isBinary(format));
+  const own = { format, schema, dropUnknown: unknownFields === 'drop' };
+  if (!inherits || settings.format !== undefined)
+    return compileCodec(own, ['routes', route, ...at], context, inherits ? source.contract : undefined);
+  if (transform === undefined) return new Codec({ ...own, contract: source.contract });
+  const message = `say how to write the result: with \`format: json\`, or with a \`schema\`, such as "${source.contract?.name}".`;
+  if (source.contract) expressions.report([...at, 'transform'], message);
+  return new Codec({ format: 'json' });
 }

@@ -1,9 +1,11 @@
 import { errorText } from '../error-text.js';
 import type { Knowledge } from '../expressions/inspect.js';
 import type { Step } from '../formats/field-path.js';
-import { ANY, type EventSchema } from '../formats/shape.js';
+import type { Codec } from '../schemas/codec.js';
 import { TopicPattern } from '../topics/pattern.js';
+import { compileCodec, payloadKnowledge } from './compile-codec.js';
 import type { RouteContext } from './compile-destination.js';
+import { compileVersions } from './compile-versions.js';
 import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
 import { ExpressionCompiler } from './expression-compiler.js';
 import type { ConsumerSettings, RouteSettings } from './schema.js';
@@ -24,29 +26,34 @@ export function compileReader(
 ): CompiledReader {
   const { yaml } = context;
   const [, name] = path;
-  const source = compileSource(settings.from, [...path, 'from'], context);
-  const schema =
-    settings.schema === undefined
-      ? undefined
-      : lookUp(yaml, 'schemas', context.schemas, settings.schema, [...path, 'schema']);
-  const { format } = settings.from;
-  if (schema && format === 'bytes')
-    yaml.report([...path, 'schema'], 'a JSON Schema cannot check bytes. Remove it, or change `from.format`.');
+  const { format, accept, cloudevents } = settings.from;
+  const codec = compileCodec({ format, accept, schema: settings.schema }, path, context);
+  const source = compileSource(settings.from, codec, [...path, 'from'], context);
 
   // The names are read from the text, so that a wrong broker or pattern does not also fault every use of `params`.
   const captures = settings.from.topic.flatMap((text) => [...text.matchAll(/\{(\w+)(\.\.\.)?\}/g)]);
   const knowledge: Knowledge = {
-    ...payloadKnowledge(settings.from, schema),
+    ...payloadKnowledge(codec),
+    cloudevents,
     params: captures.map(([, capture]) => capture as string),
   };
   const restCaptures = captures.filter(([, , dots]) => dots).map(([, capture]) => capture as string);
   const expressions = new ExpressionCompiler(yaml, path, knowledge);
   const parts = {
+    versions: settings.versions && compileVersions(settings.versions, path, codec, knowledge, context),
     id: expressions.optional(settings.id, ['id']),
     key: expressions.optional(settings.key, ['key']),
     when: expressions.condition(settings.when, ['when']),
   };
-  const fingerprint = JSON.stringify([valueAt(yaml.value, path), context.digests.get(settings.schema ?? '')]);
+  const users = [
+    settings,
+    ...Object.values(settings.versions?.cases ?? {}),
+    ...Object.values('to' in settings ? settings.to : {}),
+  ];
+  const fingerprint = JSON.stringify([
+    valueAt(yaml.value, path),
+    ...users.map(({ schema }) => context.digests.get(schema ?? '')),
+  ]);
   if (source && source.sessions > 1 && settings.order === 'strict') {
     yaml.report(
       [...path, 'from', 'sessions'],
@@ -58,16 +65,20 @@ export function compileReader(
       name,
       fingerprint,
       source,
-      schema,
       unmatched: settings.unmatched,
       order: settings.order,
       ...parts,
     },
-    context: { ...context, route: name, expressions, format, shape: knowledge.payload, restCaptures },
+    context: { ...context, route: name, expressions, codec, readsCloudEvents: cloudevents, restCaptures },
   };
 }
 
-function compileSource(settings: RouteSettings['from'], path: Step[], context: TableContext): RouteSource | undefined {
+function compileSource(
+  settings: RouteSettings['from'],
+  codec: Codec,
+  path: Step[],
+  context: TableContext,
+): RouteSource | undefined {
   const broker = lookUp(context.yaml, 'brokers', context.brokers, settings.broker, [...path, 'broker']);
   if (!broker) return undefined;
   checkProtocolKeys(context, broker, 'from', path);
@@ -80,15 +91,6 @@ function compileSource(settings: RouteSettings['from'], path: Step[], context: T
       return [];
     }
   });
-  const { start, format, tombstones, accept = [], sessions = 1 } = settings as typeof settings & { sessions?: number };
-  return { broker, wire, patterns, settings, sessions, start, format, tombstones, accept };
-}
-
-function payloadKnowledge(
-  { format }: RouteSettings['from'],
-  schema: EventSchema | undefined,
-): Omit<Knowledge, 'params'> {
-  if (format !== 'json')
-    return { payload: { type: format === 'text' ? 'string' : 'bytes' }, payloadOrigin: `\`format: ${format}\`` };
-  return { payload: schema?.shape ?? ANY, payloadOrigin: `the schema "${schema?.name}"` };
+  const { start, tombstones, cloudevents, sessions = 1 } = settings as typeof settings & { sessions?: number };
+  return { broker, wire, patterns, settings, sessions, start, tombstones, cloudevents, codec };
 }

@@ -1,6 +1,6 @@
 import type { Step } from '../formats/field-path.js';
-import type { EventSchema } from '../formats/shape.js';
 import type { Protocol } from '../protocol.js';
+import type { Contract } from '../schemas/codec.js';
 import { suggest } from '../suggest.js';
 import type { Broker } from './table.js';
 import { valueAt } from './validate.js';
@@ -12,8 +12,8 @@ export interface TableContext {
   readonly mesh: string;
   readonly protocols: readonly Protocol[];
   readonly brokers: ReadonlyMap<string, Broker>;
-  readonly schemas: ReadonlyMap<string, EventSchema | undefined>;
-  /** A digest of each schema's file. */
+  readonly schemas: ReadonlyMap<string, Contract>;
+  /** A digest of each schema's settings and files. */
   readonly digests: ReadonlyMap<string, string>;
 }
 

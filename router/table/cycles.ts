@@ -27,7 +27,8 @@ export function checkLoops(routes: readonly Route[], mesh: string, yaml: YamlFil
 /** Undefined if a loop may go through this hop. */
 function adviceFor({ route, destination, next }: Hop): string | undefined {
   const broker = [destination.broker, next.source.broker].find(({ capabilities }) => capabilities.headerless);
-  if (broker) return `${broker.name} ${broker.capabilities.headerless}, so use topics that differ by direction.`;
+  if (broker)
+    return `${broker.name} ${broker.capabilities.headerless} to tell an echo by, so use topics that differ by direction.`;
   return route.mirror
     ? undefined
     : 'Write to a topic that the loop does not read, or give each of its routes `mirror: true`.';

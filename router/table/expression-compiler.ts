@@ -20,7 +20,8 @@ export class ExpressionCompiler {
 
   /** `at` is the path within the route, and `offset` the expression's place within its value. */
   value(source: string, at: readonly Step[], offset = 0): Expression {
-    const knowledge = at[0] === 'id' ? { ...this.#knowledge, unavailable: 'id' as const } : this.#knowledge;
+    const knowledge =
+      at[0] === 'id' || at[0] === 'versions' ? { ...this.#knowledge, unavailable: 'id' as const } : this.#knowledge;
     try {
       return new Expression(source, joinPath(at), knowledge);
     } catch (error) {

@@ -1,6 +1,6 @@
 import type { Destination } from '../plan/destination.js';
 import { formatDuration } from './scalars.js';
-import type { Broker, Consumer, Route } from './table.js';
+import { namesEvents, type Broker, type Consumer, type Route } from './table.js';
 
 /** From weakest to strongest. */
 export const GUARANTEES = ['at-most-once', 'at-least-once', 'effectively-once'] as const;
@@ -12,6 +12,7 @@ export interface Guarantee {
 }
 
 const DISTINCT_IDS = 'no two different events have the same `id`';
+const nameOfId = ({ id }: Route): string => (id ? "the route's `id`" : "a CloudEvent's `source` and `id`");
 const withoutId = ({ name }: Broker): string =>
   `events from ${name} have no position, so without \`id\` a redelivery cannot be recognised`;
 
@@ -38,7 +39,8 @@ export function guaranteeOf(route: Route, destination: Destination): Guarantee {
       conditions,
     };
   }
-  if (!route.id && !from.capabilities.positions) {
+  const named = namesEvents(route);
+  if (!named && !from.capabilities.positions) {
     return {
       guarantee: 'at-least-once',
       reason: withoutId(from),
@@ -47,13 +49,15 @@ export function guaranteeOf(route: Route, destination: Destination): Guarantee {
   }
   return {
     guarantee: 'effectively-once',
-    reason: `${to.name} drops repeats of ${route.id ? "the route's `id`" : `an event's position in ${from.name}`} within ${window}`,
-    conditions: [...(route.id ? [DISTINCT_IDS] : []), ...conditions],
+    reason: `${to.name} drops repeats of ${named ? nameOfId(route) : `an event's position in ${from.name}`} within ${window}`,
+    conditions: [...(named ? [DISTINCT_IDS] : []), ...conditions],
   };
 }
 
 /** The same for a consumer, from its source and its marks. */
-export function consumerGuarantee({ source, id, idempotency, webhook }: Consumer): Guarantee {
+export function consumerGuarantee(consumer: Consumer): Guarantee {
+  const { source, idempotency, webhook } = consumer;
+  const named = namesEvents(consumer);
   const from = source.broker;
   const { unconfirmed, positions } = from.capabilities;
   if (unconfirmed) return { guarantee: 'at-most-once', reason: `${from.name} ${unconfirmed}`, conditions: [] };
@@ -62,8 +66,8 @@ export function consumerGuarantee({ source, id, idempotency, webhook }: Consumer
   const conditions = from.capabilities.conditions.source.map((condition) => `${from.name} ${condition}`);
   const atLeastOnce = (reason: string): Guarantee => ({ guarantee: 'at-least-once', reason, conditions });
   if (store === 'none') return atLeastOnce('it keeps no marks, so every redelivery runs the handler again');
-  if (!id && !positions) return atLeastOnce(withoutId(from));
-  if (id) conditions.unshift(DISTINCT_IDS);
+  if (!named && !positions) return atLeastOnce(withoutId(from));
+  if (named) conditions.unshift(DISTINCT_IDS);
   if (store === 'redis') conditions.push('Redis neither evicts nor loses the marks');
   if (store !== 'postgres' || webhook) {
     return atLeastOnce(

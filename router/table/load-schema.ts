@@ -1,63 +1,92 @@
-import { parseDocument, isNode } from 'yaml';
-import { errorText } from '../error-text.js';
-import { InvalidSchema, compileJsonSchema } from '../formats/json-schema.js';
-import type { EventSchema } from '../formats/shape.js';
-import { UnreadableFile, readTextFile } from '../text-file.js';
-import { shortPath, type Position } from './problems.js';
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { Contract } from '../schemas/codec.js';
+import { readSchemaFile } from '../schemas/files.js';
+import { NoSuchMessage } from '../schemas/protobuf/compile.js';
+import { Subject } from '../schemas/registry/subject.js';
+import { InvalidSchema } from '../schemas/texts.js';
+import { UnreadableFile } from '../text-file.js';
+import type { SchemaSettings } from './contract-schema.js';
+import { shortPath } from './problems.js';
+import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
-import { parse as parseWithPositions } from 'lossless-json';
 
-/** Reads and compiles one entry of `schemas`. Its problems are reported at their place in the schema's own file. */
-export function loadSchema(name: string, file: string, table: YamlFile): EventSchema | undefined {
-  let text = '';
+const REGISTRY_KEYS = ['subject', 'version', 'framing', 'username', 'password', 'token'];
+
+export interface SchemaOptions {
+  /** By their settings. Those that an earlier reading of the table has fetched are used again, and new ones are added. */
+  readonly subjects: Map<string, Subject>;
+  /** An entry that has a file does without its registry. */
+  readonly offline: boolean;
+}
+
+/** Compiles one entry of `schemas`. A file's problems are reported at their place in it. */
+export function loadSchema(
+  name: string,
+  settings: SchemaSettings,
+  yaml: YamlFile,
+  options: SchemaOptions,
+): Contract | undefined {
+  const before = yaml.problems.length;
+  checkKeys(name, yaml);
+  const file = settings.file === undefined ? undefined : readFile(name, settings.file, settings, yaml);
+  const { registry, subject: subjectName, version, message, username, password, token } = settings;
+  let subject: Subject | undefined;
+  if (registry !== undefined && subjectName !== undefined && !(file && options.offline)) {
+    const own = { registry, subject: subjectName, version, message, username, password, token };
+    const key = JSON.stringify(own);
+    options.subjects.set(key, (subject = options.subjects.get(key) ?? new Subject(own)));
+  }
+  if (yaml.problems.length > before || !(file ?? subject)) return undefined;
+  return { name, file, subject, framed: subject !== undefined && settings.framing !== 'none' };
+}
+
+function checkKeys(name: string, yaml: YamlFile): void {
+  const path = ['schemas', name];
+  const has = (key: string): boolean => valueAt(yaml.value, [...path, key]) !== undefined;
+  if (!has('file') && !has('registry')) yaml.report(path, 'give a `file`, or a `registry` and a `subject`.', 'key');
+  else if (has('registry') && !has('subject')) yaml.report(path, '"subject" is missing. Add it.', 'key');
+  for (const key of has('registry') ? [] : REGISTRY_KEYS.filter(has))
+    yaml.report([...path, key], 'this key is for a `registry`. Add one, or remove the key.', 'key');
+  if (has('imports') && !has('file')) yaml.report([...path, 'imports'], 'this key is for a `file`. Remove it.', 'key');
+}
+
+function readFile(name: string, written: string, settings: SchemaSettings, yaml: YamlFile): Contract['file'] {
+  const path = ['schemas', name];
+  const [file, ...imports] = [written, ...(settings.imports ?? [])].map((one) => resolve(dirname(yaml.file), one)) as [
+    string,
+    ...string[],
+  ];
+  const absent = imports.find((place) => !existsSync(place));
+  if (absent)
+    return void yaml.report([...path, 'imports'], `there is no ${shortPath(absent)}. Paths are relative to the table.`);
   try {
-    text = readTextFile(file);
-    return compileJsonSchema(name, JSON.parse(text));
+    const read = readSchemaFile(file, { message: settings.message, imports });
+    const { schema } = read;
+    if (schema.kind !== 'protobuf' && settings.message !== undefined)
+      yaml.report([...path, 'message'], 'only a .proto file has messages. Remove this key.', 'key');
+    if (schema.kind === 'protobuf' && schema.isAmbiguous)
+      yaml.report(
+        path,
+        `${shortPath(file)} has several messages. Name one, as in \`message: ${schema.message.name}\`.`,
+        'key',
+      );
+    return read;
   } catch (error) {
-    if (error instanceof UnreadableFile && error.line === 1) {
-      table.report(
-        ['schemas', name, 'file'],
+    if (error instanceof NoSuchMessage) {
+      yaml.report([...path, 'message'], `${shortPath(file)}: ${error.message}`);
+    } else if (error instanceof InvalidSchema) {
+      yaml.problems.push(error.problem);
+    } else if (!(error instanceof UnreadableFile)) {
+      throw error;
+    } else if (error.line === 1) {
+      yaml.report(
+        [...path, 'file'],
         `cannot read ${shortPath(file)}: ${error.message}. Paths are relative to the table.`,
       );
     } else {
-      table.problems.push({ file, path: '', ...locate(error, text) });
+      yaml.problems.push({ file, line: error.line, column: 1, path: '', message: `${error.message}.` });
     }
     return undefined;
   }
-}
-
-function locate(error: unknown, text: string): Position & { message: string } {
-  if (error instanceof UnreadableFile) return { line: error.line, column: 1, message: `${error.message}.` };
-  if (error instanceof InvalidSchema) {
-    // JSON is YAML, and that parser knows where each value stands.
-    const node = parseDocument(text).getIn(error.steps, true);
-    return { ...positionAt(text, isNode(node) ? (node.range?.[0] ?? 0) : 0), message: `${error.message}.` };
-  }
-  const syntax = syntaxError(text);
-  if (syntax)
-    return {
-      ...positionAt(text, syntax.offset),
-      message: `this is not valid JSON: ${syntax.cause}. JSON has no comments or trailing commas.`,
-    };
-  const { missingRef } = error as { missingRef?: string };
-  return {
-    ...positionAt(text, missingRef ? Math.max(0, text.indexOf(missingRef)) : 0),
-    message: `the schema cannot be compiled: ${errorText(error)}.`,
-  };
-}
-
-/** The built-in parser does not always say where it stopped. */
-function syntaxError(text: string): { cause: string; offset: number } | undefined {
-  try {
-    parseWithPositions(text);
-    return undefined;
-  } catch (error) {
-    const [, cause = errorText(error), offset = 0] = /^(.*) at position (\d+)$/s.exec(errorText(error)) ?? [];
-    return { cause, offset: Number(offset) };
-  }
-}
-
-function positionAt(text: string, offset: number): Position {
-  const lines = text.slice(0, offset).split('\n');
-  return { line: lines.length, column: (lines.at(-1) as string).length + 1 };
 }

@@ -95,7 +95,7 @@ describe('a schema file', () => {
     [undefined, /7:23 schemas.s.file: cannot read .*no such file/],
     ['{\n  "type": "object",\n}', /3:1 : this is not valid JSON/],
     ['{\n  "properties": { "a": { "type": "strng" } }\n}', /2:34 : \/properties\/a\/type must be one of/],
-    ['{\n  "$ref": "#/nowhere"\n}', /2:12 : the schema cannot be compiled/],
+    ['{\n  "$ref": "#/nowhere"\n}', /2:11 : .ref "#.nowhere" leads to nothing/],
     ['{ "$schema": "http://json-schema.org/draft-04/schema#" }', /draft that is not supported/],
   ])('that is wrong is refused at its own line: %#', (content, message) => {
     expect(problemsOf(table, { files: content ? { 's.json': content } : {} })).toEqual([
@@ -117,7 +117,7 @@ describe('reads a file as people save it', () => {
     ['UTF-16 with no mark', utf16],
   ])('with %s', (_, save) => {
     const [route] = load(save(table), { files: { 'event.json': save(files['event.json']) } }).routes;
-    expect(route.schema.shape.fieldNames).toEqual(['größe']);
+    expect(route.source.codec.schema.shape.fieldNames).toEqual(['größe']);
   });
 
   test('and does not guess a code page', () => {

@@ -1,6 +1,6 @@
+import { hash } from 'node:crypto';
 import { dirname, resolve } from 'node:path';
 import type { BrokerSettings, Protocol } from '../protocol.js';
-import { digestOf } from '../text-file.js';
 import { compileConsumer } from './compile-consumer.js';
 import { compileRoute } from './compile-route.js';
 import { lookUp, type TableContext } from './context.js';
@@ -14,24 +14,35 @@ import type { EnvironmentVariables } from './variables.js';
 import { warningsOf } from './warnings.js';
 import { YamlFile } from './yaml-file.js';
 
-/**
- * Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem.
- * `supplied` names the consumers whose handler the calling program brings.
- */
+export interface ReadOptions {
+  /** The consumers whose handler the calling program brings. */
+  readonly supplied?: readonly string[] | undefined;
+  /** An earlier reading. What it has fetched from registries is known to this one. */
+  readonly earlier?: Table | undefined;
+  /** A schema that has a file does without its registry. */
+  readonly offline?: boolean | undefined;
+}
+
+/** Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem. */
 export function readTable(
   path: string,
   protocols: readonly Protocol[],
   env: EnvironmentVariables,
-  supplied: readonly string[] = [],
+  { supplied = [], earlier, offline = false }: ReadOptions = {},
 ): Table {
   const file = resolve(path);
   const yaml = new YamlFile(file, env);
   const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
   if (!settings) throw new TableError(yaml.problems);
 
-  const schemaFiles = Object.entries(settings.schemas).map(
-    ([name, schema]) => [name, resolve(dirname(file), schema.file)] as const,
+  const subjects = new Map(earlier?.subjects);
+  const schemas = new Map(
+    Object.entries(settings.schemas).flatMap(([name, entry]) => {
+      const contract = loadSchema(name, entry, yaml, { subjects, offline });
+      return contract ? [[name, contract] as const] : [];
+    }),
   );
+  const schemaFiles = [...schemas.values()].flatMap((contract) => contract.file?.texts ?? []);
   const context: TableContext = {
     yaml,
     protocols,
@@ -39,9 +50,13 @@ export function readTable(
     brokers: new Map(
       Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols)]),
     ),
-    // Taken first, so that a file which changes meanwhile counts as changed at the next reload.
-    digests: new Map(schemaFiles.map(([name, path]) => [name, digestOf(path)])),
-    schemas: new Map(schemaFiles.map(([name, path]) => [name, loadSchema(name, path, yaml)])),
+    schemas,
+    digests: new Map(
+      [...schemas].map(([name, { file }]) => [
+        name,
+        hash('sha256', JSON.stringify([settings.schemas[name], file?.texts])),
+      ]),
+    ),
   };
   const store = placeStore(settings.store, context);
   const compiled = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
@@ -57,7 +72,9 @@ export function readTable(
     store,
     admin: settings.admin,
     failover: settings.failover,
-    files: [file, ...schemaFiles.map(([, path]) => path), ...consumers.flatMap(({ handler }) => handler ?? [])],
+    files: [file, ...schemaFiles.map(({ name }) => name), ...consumers.flatMap(({ handler }) => handler ?? [])],
+    schemas,
+    subjects,
     routes,
     consumers,
     deadLetters: settings.deadLetters,

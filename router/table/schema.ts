@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { FORMATS, LENIENCIES } from '../formats/decode.js';
 import type { BrokerSettings, Protocol } from '../protocol.js';
 import { dedupe, handlerKeys } from './consumer-schema.js';
+import { cloudEventOutput, schemaEntry } from './contract-schema.js';
 import { GUARANTEES } from './guarantee.js';
 import { address, choice, count, duration, expression, flag, name, oneOrMore, rate, size, text } from './scalars.js';
 
@@ -26,8 +27,13 @@ const source = z.strictObject({
     .default('earliest')
     .describe('Where to begin on the very first run. After that the stored position counts.'),
   format: choice(FORMATS)
-    .default('json')
-    .describe('How to read the payload when an expression or schema needs it. It never changes the bytes.'),
+    .optional()
+    .describe(
+      "How to read the payload when an expression or schema needs it. It never changes the bytes. The default is the schema's own format, or else `json`.",
+    ),
+  cloudevents: flag
+    .prefault('false')
+    .describe('Reads CloudEvents, structured or binary. `payload` is then the data, and `ce` holds the attributes.'),
   accept: oneOrMore(choice(LENIENCIES))
     .optional()
     .describe(
@@ -56,9 +62,25 @@ const destination = z.strictObject({
     .optional()
     .describe("Headers to set. Each replaces the source's headers of that name, and `optional.none()` removes them."),
   key: expression.optional().describe("Replaces the route's key for this destination."),
-  format: choice(FORMATS).optional().describe("How to write the payload. The default is the source's format."),
+  format: choice(FORMATS)
+    .optional()
+    .describe("How to write the payload. The default is its schema's own format, or else the source's."),
+  schema: name.optional().describe('The entry of `schemas` that encodes and checks what it is sent.'),
+  unknownFields: choice(['refuse', 'drop'])
+    .default('refuse')
+    .describe(
+      'What becomes of a field that its Avro or Protobuf schema has no place for. `refuse` makes a dead letter.',
+    ),
+  cloudevents: cloudEventOutput.optional().describe('Writes CloudEvents. A route that reads them does so by default.'),
   rate: rate.optional().describe('The most events that it is sent, such as `100/s`, by all replicas together.'),
 });
+
+const version = z.preprocess(
+  (value) => (typeof value === 'string' ? { schema: value } : value),
+  z
+    .strictObject({ schema: name.optional().describe('The entry of `schemas` that this version must fit.') })
+    .extend(destination.pick({ transform: true, set: true, remove: true }).shape),
+);
 
 const retry = z.strictObject({
   backoff: duration()
@@ -82,6 +104,13 @@ const route = z.strictObject({
   schema: name
     .optional()
     .describe('The entry of `schemas` that every payload must fit. Expressions are checked against it.'),
+  versions: z
+    .strictObject({
+      by: expression.describe("Gives an event's version, such as `payload.schema_ver`."),
+      cases: z.record(z.string(), version).describe("Each version, with what makes it fit the route's `schema`."),
+    })
+    .optional()
+    .describe('Takes several versions of an event, and upgrades the old ones before anything else sees them.'),
   id: expression
     .optional()
     .describe(
@@ -128,13 +157,15 @@ const route = z.strictObject({
     .describe('Allows a loop of routes that all say so. No event is sent back to where it has been.'),
 });
 
-const consumer = route.pick({ from: true, schema: true, id: true, key: true, when: true, unmatched: true }).extend({
-  order: route.shape.order.describe(
-    'Under `key` and `strict`, events with one key are handled one after another. `none` promises no order.',
-  ),
-  require: route.shape.require.describe('Refuses the table unless the consumer has at least this guarantee.'),
-  ...handlerKeys,
-});
+const consumer = route
+  .pick({ from: true, schema: true, versions: true, id: true, key: true, when: true, unmatched: true })
+  .extend({
+    order: route.shape.order.describe(
+      'Under `key` and `strict`, events with one key are handled one after another. `none` promises no order.',
+    ),
+    require: route.shape.require.describe('Refuses the table unless the consumer has at least this guarantee.'),
+    ...handlerKeys,
+  });
 
 const table = z.strictObject({
   version: choice(['1']).describe("The version of the table's format."),
@@ -163,10 +194,7 @@ const table = z.strictObject({
   failover: duration('3s', '10m')
     .prefault('10s')
     .describe("How soon a dead replica's work is taken over. For a Kafka source, 6s is the broker's own floor."),
-  schemas: z
-    .record(name, z.strictObject({ file: text.describe('A JSON Schema file, relative to the table.') }))
-    .default({})
-    .describe('Event schemas, by a name of your choice.'),
+  schemas: z.record(name, schemaEntry).default({}).describe('Event schemas, by a name of your choice.'),
   routes: z
     .record(name, route)
     .default({})

@@ -1,8 +1,10 @@
 import type { Expression } from '../expressions/expression.js';
-import type { EventSchema } from '../formats/shape.js';
 import type { Destination, Target } from '../plan/destination.js';
 import type { Reading } from '../plan/scope.js';
+import type { Versions } from '../plan/versions.js';
 import type { BrokerSettings, Capabilities, Protocol } from '../protocol.js';
+import type { Contract } from '../schemas/codec.js';
+import type { Subject } from '../schemas/registry/subject.js';
 import type { TopicPattern } from '../topics/pattern.js';
 import type { Address } from './scalars.js';
 import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
@@ -17,6 +19,9 @@ export interface Table {
   readonly failover: number;
   /** The table's own file, its schemas and its handlers. */
   readonly files: readonly string[];
+  readonly schemas: ReadonlyMap<string, Contract>;
+  /** For the next reading of the table. */
+  readonly subjects: ReadonlyMap<string, Subject>;
   readonly routes: readonly Route[];
   readonly consumers: readonly Consumer[];
   readonly deadLetters: TableSettings['deadLetters'];
@@ -48,7 +53,7 @@ export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'ord
   /** Changes with its settings, and with the files that they name. */
   readonly fingerprint: string;
   readonly source: RouteSource;
-  readonly schema: EventSchema | undefined;
+  readonly versions: Versions | undefined;
   readonly id: Expression | undefined;
   readonly key: Expression | undefined;
   readonly when: Expression | undefined;
@@ -72,6 +77,11 @@ export interface Consumer
 /** Routes and consumers share one set of names. */
 export function readersOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>): (Route | Consumer)[] {
   return [...routes, ...consumers];
+}
+
+/** Whether the table says how to tell one event from another. */
+export function namesEvents({ id, source }: Reader): boolean {
+  return id !== undefined || source.cloudevents;
 }
 
 /** Those of its source and its destinations. */

@@ -1,6 +1,6 @@
 import { feeds } from './cycles.js';
 import { formatProblem, type Problem } from './problems.js';
-import { readersOf, type Consumer, type Route, type Table } from './table.js';
+import { namesEvents, readersOf, type Consumer, type Route, type Table } from './table.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
@@ -37,8 +37,8 @@ function unreachable({ name, match, destinations }: Route, yaml: YamlFile): Prob
         .map((shadowed) => yaml.describe(['routes', name, 'to', shadowed.name], message, 'key'));
 }
 
-function dedupesNothing({ dedupe, id, source }: Route): boolean {
-  return dedupe !== undefined && !id && !source.broker.capabilities.positions;
+function dedupesNothing(route: Route): boolean {
+  return route.dedupe !== undefined && !namesEvents(route) && !route.source.broker.capabilities.positions;
 }
 
 /** A key can also come from the broker, or in a header from one of the table's own routes. */

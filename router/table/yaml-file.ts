@@ -36,7 +36,7 @@ export class YamlFile {
   readonly value: unknown;
   readonly #text: string;
   readonly #lines = new LineCounter();
-  readonly #env: EnvironmentVariables;
+  readonly #env: EnvironmentVariables | undefined;
   readonly #anchors = new Map<string, Node>();
   readonly #targets = new Map<Node, Node | undefined>();
   readonly #root: Place;
@@ -45,12 +45,12 @@ export class YamlFile {
   #values = 0;
   #aliases = 0;
 
-  /** Throws a TableError if the file cannot be read as YAML at all. */
-  constructor(file: string, env: EnvironmentVariables) {
+  /** Throws a TableError if the file cannot be read as YAML at all. Without `env`, `${` is plain text. */
+  constructor(file: string, env?: EnvironmentVariables) {
     this.file = file;
     this.#env = env;
     this.#text = readOrRefuse(file);
-    this.#hideSecrets = secretHider(this.#text, env);
+    this.#hideSecrets = secretHider(this.#text, env ?? {});
     const { contents } = this.#parse();
     this.#root = { key: undefined, value: contents ?? undefined, children: new Map() };
     this.value = this.#convert(contents, [], this.#root);
@@ -78,6 +78,12 @@ export class YamlFile {
   /** The keys of the map at this path, in the order written. Objects put keys that look like numbers first. */
   keys(path: readonly Step[]): string[] {
     return [...this.#place(path).children.keys()].map(String);
+  }
+
+  isUnquoted(path: readonly Step[]): boolean {
+    const { value } = this.#place(path);
+    const node = isAlias(value) ? this.#targets.get(value) : value;
+    return isScalar(node) && node.type === 'PLAIN' && node.tag === undefined;
   }
 
   /** The nearest place that exists. */
@@ -132,6 +138,7 @@ export class YamlFile {
     if (isSeq(node)) return node.items.map((item, index) => this.#child(undefined, item, [...path, index], place));
     if (isMap(node)) return this.#convertMap(node.items, path, place);
     const text = isScalar(node) && typeof node.value === 'string' ? node.value : '';
+    if (!this.#env) return text;
     return substitute(text, this.#env, (message, offset) => {
       this.#reported.add(joinPath(path));
       this.problems.push({ file: this.file, ...this.#position(node, offset), path: joinPath(path), message });

@@ -61,7 +61,8 @@ test('never acks a new event with the packet id of one from before a restart of 
   await until(
     'the router has noticed, and is back',
     async () =>
-      router.logs.some(({ error }) => /lost the session/.test(error)) && (await router.reasons('?scope=process')) === '',
+      router.logs.some(({ error }) => /lost the session/.test(error)) &&
+      (await router.reasons('?scope=process')) === '',
   );
   await near.publish(near.name('in'), numbered(3, undefined, 3));
   await router.reaches('events_in_flight', 6);

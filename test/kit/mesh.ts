@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
+import { saveFiles } from './offline.js';
 import { meshyard } from './processes.js';
 import { until } from './until.js';
 
@@ -12,15 +13,12 @@ export class TestMesh {
     this.#lab = lab;
     this.dir = lab.folder();
     this.file = join(this.dir, 'meshyard.yaml');
-    for (const [name, content] of Object.entries(files)) this.save(name, content);
+    saveFiles(this.dir, files);
     this.write(table);
   }
 
   save(name, content) {
-    writeFileSync(
-      join(this.dir, name),
-      typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
-    );
+    saveFiles(this.dir, { [name]: content });
   }
 
   write(table) {

@@ -1,7 +1,7 @@
 // Loads tables and plans events with no broker.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { stringify } from 'yaml';
 import { PROTOCOLS } from '../../gateways/index.js';
 import { planEvent } from '../../router/plan/plan.js';
@@ -13,11 +13,21 @@ export const BROKERS = {
   kafka: { type: 'kafka', url: '127.0.0.1:3' },
 };
 
+/** Objects are saved as JSON. */
+export function saveFiles(dir, files) {
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(dir, name)), { recursive: true });
+    writeFileSync(
+      join(dir, name),
+      typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
+    );
+  }
+}
+
 export function load(content, { files = {}, env = {} } = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'meshyard-test-'));
   try {
-    for (const [name, data] of Object.entries({ ...files, 'meshyard.yaml': content }))
-      writeFileSync(join(dir, name), data);
+    saveFiles(dir, { ...files, 'meshyard.yaml': content });
     return readTable(join(dir, 'meshyard.yaml'), PROTOCOLS, env);
   } finally {
     rmSync(dir, { recursive: true });
@@ -35,11 +45,16 @@ export function problemsOf(content, options) {
   }
 }
 
-/** A table with one route `r`, by default from `in` on Kafka to the destination `out` there. */
-export function tableWith({ from, to, schema, ...route } = {}, destinations) {
+/**
+ * A table with one route `r`, by default from `in` on Kafka to the destination `out` there.
+ * `schema` is a JSON Schema, or the name of one of `files`, each of which is an entry of `schemas` under its stem.
+ */
+export function tableWith({ from, to, schema, files = {}, schemas, ...route } = {}, destinations) {
+  const own = typeof schema === 'object' ? { 'event.json': JSON.stringify(schema), ...files } : files;
+  const entries = schemas ?? Object.fromEntries(Object.keys(own).map((file) => [file.replace(/\..*/, ''), { file }]));
   const r = {
     from: { broker: 'kafka', topic: 'in', ...from },
-    ...(schema && { schema: 'event' }),
+    ...(schema && { schema: typeof schema === 'object' ? 'event' : schema }),
     ...route,
     to: destinations ?? { out: { broker: 'kafka', topic: 'out', ...to } },
   };
@@ -48,13 +63,10 @@ export function tableWith({ from, to, schema, ...route } = {}, destinations) {
     name: 'm',
     brokers: BROKERS,
     store: { broker: 'nats' },
-    ...(schema && { schemas: { event: { file: 'event.json' } } }),
+    ...(Object.keys(entries).length > 0 && { schemas: entries }),
     routes: { r },
   };
-  return [
-    stringify(table, { aliasDuplicateObjects: false, lineWidth: 0 }),
-    { files: schema ? { 'event.json': JSON.stringify(schema) } : {} },
-  ];
+  return [stringify(table, { aliasDuplicateObjects: false, lineWidth: 0 }), { files: own }];
 }
 
 /** Returns a function that plans one event on such a route. */
@@ -83,6 +95,23 @@ export function planner(settings, destinations) {
       to: plan.copies.map(({ destination }) => destination.name),
     };
   };
+}
+
+/** The one problem of a schema's files, as `file:line: message`. The first file is the table's. */
+export function schemaProblem(files, settings) {
+  try {
+    load(...tableWith({ files, schemas: { s: { file: Object.keys(files)[0], ...settings } } }));
+  } catch (error) {
+    return (error.problems ?? [{ file: '', message: error.stack }])
+      .map(({ file, line, message }) => `${basename(file)}:${line}: ${message}`)
+      .join('\n');
+  }
+}
+
+/** The first of the files, compiled. */
+export function schemaOf(files, settings) {
+  const schemas = { s: { file: Object.keys(files)[0], ...settings } };
+  return load(...tableWith({ files, schemas })).schemas.get('s').file.schema;
 }
 
 export const SEEDED = { seed: 20260101, numRuns: 500 };

@@ -9,6 +9,7 @@ import { spawnNats } from '../../gateways/nats/server.js';
 import { findProgram } from '../../gateways/servers/programs.js';
 import { spawnPostgres, spawnRedis } from './databases.js';
 import { testPort } from './ports.js';
+import { registryFolder, spawnRegistry } from './registry.js';
 
 const KAFKA_PROXIES = 8;
 const PLAIN = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_router="s3cret/pw";';
@@ -17,10 +18,21 @@ export default async function start({ provide }) {
   const root = mkdtempSync(join(tmpdir(), 'meshyard-test-'));
   const folder = (name) => (mkdirSync(join(root, name)), join(root, name));
   const [binary, runtime] = await Promise.all([natsServerBinary(console.error), kafkaRuntime(console.error)]);
+  const registry = await registryFolder();
   const mosquitto = findProgram('mosquitto');
   if (!mosquitto) throw new Error('Mosquitto is not installed. `npm test` installs it, or says how.');
 
-  const ports = { nats: 0, mosquitto: 0, natsMqtt: 0, kafka: 0, kafkaSasl: 0, controller: 0, redis: 0, postgres: 0 };
+  const ports = {
+    nats: 0,
+    mosquitto: 0,
+    natsMqtt: 0,
+    kafka: 0,
+    kafkaSasl: 0,
+    controller: 0,
+    redis: 0,
+    postgres: 0,
+    registry: 0,
+  };
   for (const name of Object.keys(ports)) ports[name] = await testPort();
   // Kafka tells clients where to connect, so each proxy needs a listener that advertises it.
   const kafkaProxies = [];
@@ -55,6 +67,7 @@ export default async function start({ provide }) {
   const servers = [
     postgres,
     spawnRedis(folder('redis'), ports.redis),
+    spawnRegistry(registry, folder('registry'), ports.registry),
     spawnNats({ binary, dir: folder('nats'), port: ports.nats }),
     spawnMosquitto(mosquitto, folder('mosquitto'), ports.mosquitto),
     await spawnNatsListener(binary, folder('nats-mqtt'), ports.natsMqtt),

@@ -1,5 +1,6 @@
-import { isRecord } from './encode.js';
-import { ANY, type Shape } from './shape.js';
+import { isRecord } from '../../formats/encode.js';
+import { ANY, type Shape } from '../../formats/shape.js';
+import { resolveLocal } from './pointer.js';
 
 type Node = Record<string, unknown>;
 
@@ -56,18 +57,6 @@ function gather(schema: unknown, root: unknown, nodes: Set<Node>): boolean {
     .flat()
     .filter((part) => part !== undefined);
   if (isRecord(schema.dependentSchemas)) parts.push(...(Object.values(schema.dependentSchemas) as Node[]));
-  const referenced = typeof schema.$ref !== 'string' || gather(resolve(schema.$ref, root), root, nodes);
+  const referenced = typeof schema.$ref !== 'string' || gather(resolveLocal(schema.$ref, root), root, nodes);
   return referenced && parts.every((part) => gather(part, root, nodes));
-}
-
-function resolve(reference: string, root: unknown): unknown {
-  if (reference !== '#' && !reference.startsWith('#/')) return undefined;
-  return pointerSteps(decodeURIComponent(reference)).reduce((node, step) => (node as Node | undefined)?.[step], root);
-}
-
-export function pointerSteps(pointer: string): string[] {
-  return pointer
-    .split('/')
-    .slice(1)
-    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
 }

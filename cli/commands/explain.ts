@@ -1,0 +1,153 @@
+import { bytesOf } from '../../router/event.js';
+import { envelopeToJson, fieldToJson } from '../../router/field-json.js';
+import { LIMITS } from '../../router/limits.js';
+import { plural, printable, quote } from '../../router/printable.js';
+import type { Table } from '../../router/table/table.js';
+import { UnreadableFile, readBounded } from '../../router/text-file.js';
+import { explain as explainEvent, type Explanation, type Skipped } from '../../router/trial/explain.js';
+import { readersFor, type Delivered, type Failed, type TrialEvent } from '../../router/trial/trial.js';
+import { applicationEvent, parseHeader } from '../application-event.js';
+import { readWhole } from '../lines.js';
+import { print, printJson, styled } from '../output.js';
+import { codecNamed, decodedText, encodeJson } from '../schemas.js';
+import { showField } from '../show-bytes.js';
+import { brokerNamed, loadWithSubjects } from '../table.js';
+import { UsageError } from '../usage-error.js';
+import type { CommonOptions } from '../usage/define.js';
+
+interface Options extends CommonOptions {
+  readonly file?: string;
+  readonly key?: string;
+  readonly header?: readonly string[];
+  readonly schema?: string;
+}
+
+type Result = Delivered | Failed | Skipped;
+
+const MOST_UNREAD = 20;
+
+export default async function explain(
+  options: Options,
+  brokerName: string,
+  topic: string,
+  text?: string,
+): Promise<void> {
+  const table = await loadWithSubjects(options);
+  const broker = brokerNamed(table, brokerName);
+  const problem = broker.protocol.wire.topics.problem(topic);
+  if (problem) throw new UsageError(`the topic ${quote(topic)} ${problem}`);
+  const [codec, bytes] = [await codecNamed(table, options.schema), await payloadOf(options, text)];
+  const given = { topic, key: options.key ?? null, headers: (options.header ?? []).map(parseHeader) };
+  const event: TrialEvent = {
+    ...applicationEvent({ ...given, payload: codec ? encodeJson(codec, bytes) : bytes }, broker),
+    broker: brokerName,
+    position: broker.capabilities.positions ? 'position' : undefined,
+    earlierId: 'random',
+    time: Date.now(),
+  };
+  const explanations = await explainEvent(table, event);
+  if (options.json)
+    return printJson({ readers: await Promise.all(explanations.map((one) => explanationJson(one, table))) });
+
+  const [read, unread] = [explanations.filter(({ trial }) => trial), explanations.filter(({ trial }) => !trial)];
+  const results = read.flatMap(({ trial }) => trial ?? []);
+  const [deliveries, failures] = [
+    results.flatMap(({ delivered }) => delivered).length,
+    results.flatMap(({ failed }) => failed).length,
+  ];
+  await print(
+    ...(await Promise.all(read.map((one) => explanationLines(one, table)))).flat(),
+    ...unread
+      .slice(0, MOST_UNREAD)
+      .map(({ reader, stop }) => styled('dim', printable(`${reader.name} does not match: ${(stop as Skipped).why}`))),
+    ...(unread.length > MOST_UNREAD
+      ? [styled('dim', `Nor do ${unread.length - MOST_UNREAD} more. --json lists them.`)]
+      : []),
+    ...(unread.length > 0 ? [''] : []),
+    read.length === 0
+      ? 'No route or consumer reads this event.'
+      : `${deliveries} ${deliveries === 1 ? 'delivery' : 'deliveries'}, ${plural(failures, 'dead letter')}. Nothing was sent.`,
+  );
+}
+
+async function payloadOf({ file }: Options, text: string | undefined): Promise<Buffer> {
+  if (text !== undefined && file !== undefined) throw new UsageError('give either a payload or --file');
+  if (text !== undefined || (file === undefined && process.stdin.isTTY)) return bytesOf(text ?? '');
+  try {
+    return file === undefined || file === '-'
+      ? await readWhole(process.stdin, LIMITS.payloadBytes)
+      : readBounded(file, LIMITS.payloadBytes);
+  } catch (error) {
+    throw error instanceof UnreadableFile ? new UsageError(`cannot read ${file}: ${error.message}`) : error;
+  }
+}
+
+function nextReaders({ destination, written }: Delivered, table: Table): string[] {
+  return destination
+    ? readersFor(table, { broker: destination.broker.name, topic: written.topic }).map(({ name }) => name)
+    : [];
+}
+
+async function explanationJson({ reader, trial, stop, destinations }: Explanation, table: Table): Promise<object> {
+  const resultJson = async (result: Result): Promise<object> => {
+    const skipped = 'why' in result && { why: result.why, values: result.values };
+    if ('fault' in result) {
+      const { reason, message, field } = result.fault;
+      return { outcome: 'dead-letter', reason, error: message, field, ...skipped };
+    }
+    if (!('written' in result)) return { outcome: trial ? 'filtered' : 'unmatched', ...skipped };
+    const { destination, written, codec, payload } = result;
+    return {
+      outcome: 'delivered',
+      broker: destination?.broker.name,
+      ...envelopeToJson({ ...written, key: result.key }),
+      payload: fieldToJson(written.payload),
+      decoded: await decodedText(codec, payload),
+      next: nextReaders(result, table),
+    };
+  };
+  return {
+    name: reader.name,
+    kind: reader.kind,
+    matched: trial !== undefined,
+    ...(trial && { id: trial.plan.id, version: trial.scope.version, params: Object.fromEntries(trial.scope.params) }),
+    ...(stop && (await resultJson(stop))),
+    destinations: await Promise.all(
+      destinations.map(async ({ name, result }) => ({ name, ...(await resultJson(result)) })),
+    ),
+  };
+}
+
+async function explanationLines({ reader, trial, stop, destinations }: Explanation, table: Table): Promise<string[]> {
+  const { params = [], version } = trial?.scope ?? {};
+  const facts = [
+    ...[...params].map(([name, value]) => `params.${name} is ${quote(value)}`),
+    ...(version === undefined ? [] : [`version ${quote(version)}`]),
+  ];
+  const lines = [`${styled('bold', reader.name)} matches${facts.length > 0 ? ` (${facts.join(', ')})` : ''}`];
+  for (const { name, result } of [...destinations, ...(stop ? [{ name: `the ${reader.kind}`, result: stop }] : [])]) {
+    const [headline, ...details] = await resultLines(result, table);
+    lines.push(`  ${name}: ${headline}`, ...details.map((line) => `    ${line}`));
+  }
+  return [...lines, ''];
+}
+
+async function resultLines(result: Result, table: Table): Promise<string[]> {
+  const values =
+    'values' in result ? result.values.map(({ expression, value }) => printable(`${expression} is ${value}`)) : [];
+  if ('fault' in result)
+    return [`${styled('red', 'dead letter')} (${result.fault.reason}): ${printable(result.fault.message)}`, ...values];
+  if ('why' in result) return [`${styled('yellow', 'filtered')}, since ${printable(result.why)}`, ...values];
+  const { destination, written, key, codec, payload } = result;
+  const [decoded, next] = [await decodedText(codec, payload), nextReaders(result, table)];
+  return [
+    destination
+      ? `${styled('green', 'sent')} to ${destination.broker.name} ${printable(written.topic)}`
+      : styled('green', 'called'),
+    ...(key === null ? [] : [`key      ${showField(key)}`]),
+    ...written.headers.map(([name, value]) => styled('dim', `header   ${printable(name)}: ${showField(value)}`)),
+    `payload  ${showField(written.payload)}`,
+    ...(decoded === undefined ? [] : [`decoded  ${showField(decoded)}`]),
+    ...(next.length > 0 ? [`read by  ${next.join(', ')}`] : []),
+  ];
+}

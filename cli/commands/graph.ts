@@ -1,0 +1,10 @@
+import { drawDiagram, type DiagramFormat } from '../../router/drawing/diagrams.js';
+import { graphOf } from '../../router/drawing/graph.js';
+import { print, printJson } from '../output.js';
+import { loadTable } from '../table.js';
+import type { CommonOptions } from '../usage/define.js';
+
+export default function graph(options: CommonOptions & { readonly format: DiagramFormat }): Promise<void> {
+  const drawn = graphOf(loadTable(options));
+  return options.json ? printJson(drawn) : print(...drawDiagram(drawn, options.format));
+}

@@ -1,0 +1,78 @@
+import { errorText } from '../router/error-text.js';
+import type { IncomingEvent } from '../router/event.js';
+import type { Gateway } from '../router/gateway.js';
+import { plural } from '../router/printable.js';
+import { formatDuration } from '../router/table/scalars.js';
+import { readersOf, type Broker, type Table } from '../router/table/table.js';
+import type { TopicPattern } from '../router/topics/pattern.js';
+import type { TrialEvent } from '../router/trial/trial.js';
+import { atMost, deferred } from '../router/waiting.js';
+import { withGateway } from './gateway.js';
+import { say } from './output.js';
+
+type Sampled = [event: TrialEvent, name: string];
+
+/** Up to `count` events of each source that either table has, with a name for each. It consumes nothing. */
+export async function sampleSources(before: Table, after: Table, count: number, waitMs: number): Promise<Sampled[]> {
+  const sources = new Map<Broker, Map<string, TopicPattern>>();
+  for (const { source } of [before, after].flatMap(readersOf)) {
+    const broker = before.brokers.get(source.broker.name) ?? source.broker;
+    const patterns = sources.get(broker) ?? new Map<string, TopicPattern>();
+    for (const pattern of source.patterns) patterns.set(pattern.filter, pattern);
+    sources.set(broker, patterns);
+  }
+  const samples = [...sources].map(([broker, patterns]) =>
+    withGateway(broker, (gateway) => sampleBroker(gateway, broker, [...patterns.values()], count, waitMs)),
+  );
+  return (await Promise.all(samples)).flat();
+}
+
+async function sampleBroker(
+  gateway: Gateway,
+  { name }: Broker,
+  patterns: TopicPattern[],
+  count: number,
+  waitMs: number,
+): Promise<Sampled[]> {
+  const stored = new Map<string | undefined, IncomingEvent>();
+  const live: TopicPattern[] = [];
+  for (const pattern of patterns) {
+    // The new table may read what is not there yet.
+    const events = await gateway
+      .recent?.([pattern], count)
+      .catch((error: unknown) => (say(`warning: ${name} ${pattern.filter}: ${errorText(error)}`), []));
+    if (!events) live.push(pattern);
+    for (const event of events ?? []) stored.set(event.position, event);
+  }
+  if (live.length > 0) say(`${name} stores no events, so this listens to it for up to ${formatDuration(waitMs)}.`);
+  const events = [
+    ...stored.values(),
+    ...(live.length > 0 ? await listen(gateway, live, count * live.length, waitMs) : []),
+  ];
+  say(`Sampled ${plural(events.length, 'event')} from ${name}.`);
+  return events.map((event, index): Sampled => {
+    const { topic, payload, key, headers, retain, position, time } = event;
+    const standIn = `sample ${index + 1}`;
+    return [
+      { broker: name, topic, payload, key, headers, retain, position, time, earlierId: standIn },
+      position ?? standIn,
+    ];
+  });
+}
+
+async function listen(
+  gateway: Gateway,
+  patterns: TopicPattern[],
+  count: number,
+  waitMs: number,
+): Promise<IncomingEvent[]> {
+  const events: IncomingEvent[] = [];
+  const enough = deferred<undefined>();
+  const session = await gateway.tail(patterns, 'latest', (event) => {
+    if (events.length < count && events.push(event) === count) enough.resolve(undefined);
+  });
+  const failure = await atMost(waitMs, Promise.race([enough.promise, session.broken]));
+  await session.close();
+  if (failure) throw failure;
+  return events;
+}

@@ -1,0 +1,94 @@
+// Reading that joins no group and commits nothing. Each function closes the cluster that it is given.
+import { latest, type IncomingEvent } from '../../router/event.js';
+import type { Receipt, Receiver, Session, Start } from '../../router/gateway.js';
+import type { TopicPattern } from '../../router/topics/pattern.js';
+import { deferred, sleep } from '../../router/waiting.js';
+import type { Cluster, TopicPartition } from './cluster.js';
+import { Cursor } from './cursor.js';
+import { Fetcher } from './fetcher.js';
+import type { TopicInfo } from './metadata.js';
+import { keyOf, listOffsets, partitionsOf } from './offsets.js';
+
+type OnEvent = (event: IncomingEvent) => Promise<void> | void;
+
+export async function followTopics(
+  cluster: Cluster,
+  patterns: readonly TopicPattern[],
+  start: Start,
+  onEvent: OnEvent,
+): Promise<Session> {
+  try {
+    const topics = await topicsFor(cluster, patterns);
+    const offsets = await listOffsets(cluster, partitionsOf(topics), start);
+    return follow(
+      cluster,
+      cursorsAt(topics, (place) => offsets.get(keyOf(place)) ?? 0),
+      onEvent,
+    );
+  } catch (error) {
+    cluster.close();
+    throw error;
+  }
+}
+
+export async function recentInTopics(
+  cluster: Cluster,
+  patterns: readonly TopicPattern[],
+  count: number,
+): Promise<IncomingEvent[]> {
+  let session: Session | undefined;
+  try {
+    const topics = await topicsFor(cluster, patterns);
+    const starts = await listOffsets(cluster, partitionsOf(topics), 'earliest');
+    const ends = await listOffsets(cluster, partitionsOf(topics), 'latest');
+    const endOf = (place: TopicPartition): number => ends.get(keyOf(place)) ?? 0;
+    const cursors = cursorsAt(topics, (place) => Math.max(starts.get(keyOf(place)) ?? 0, endOf(place) - count));
+    let events: IncomingEvent[] = [];
+    session = follow(
+      cluster,
+      [...cursors],
+      (event) => void (events.push(event) > 2 * count && (events = latest(events, count))),
+    );
+    while (cursors.some((cursor) => cursor.safe < endOf(cursor))) {
+      const failure = await Promise.race([session.broken, sleep(20)]);
+      if (failure) throw failure;
+    }
+    return latest(events, count);
+  } finally {
+    await session?.close();
+    cluster.close();
+  }
+}
+
+async function topicsFor(cluster: Cluster, patterns: readonly TopicPattern[]): Promise<TopicInfo[]> {
+  const topics = await cluster.topicsMatching(patterns);
+  if (topics.length === 0) throw new Error('no topic matches');
+  return topics;
+}
+
+function cursorsAt(topics: readonly TopicInfo[], offsetOf: (place: TopicPartition) => number): Cursor[] {
+  return topics.flatMap((info) =>
+    partitionsOf([info]).map((place) => new Cursor(info.name, info.id, place.partition, offsetOf(place))),
+  );
+}
+
+function follow(cluster: Cluster, cursors: Cursor[], onEvent: OnEvent): Session {
+  let passing = Promise.resolve();
+  const pass = async (receipts: Receipt[]): Promise<void> => {
+    for (const receipt of receipts) {
+      await onEvent(receipt);
+      receipt.settle('delivered');
+    }
+  };
+  const receiver: Receiver = {
+    receive: (receipts) => void (passing = passing.then(() => pass(receipts))),
+    lost: () => undefined,
+  };
+  const fetcher = new Fetcher({ cluster, cursors, receiver, room: () => passing });
+  const broken = deferred<Error>();
+  void fetcher.failed.then(broken.resolve);
+  return {
+    broken: broken.promise,
+    close: () => Promise.resolve((fetcher.stop(), broken.resolve(new Error('closed')))),
+  };
+}

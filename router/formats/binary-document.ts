@@ -1,0 +1,38 @@
+import { Decimal, NotFinite, exactNumber } from './decimal.js';
+import { isRecord } from './encode.js';
+import type { Document } from './json-document.js';
+
+/** A payload that Avro or Protobuf has decoded. Decimals keep their scale for the output, and are numbers elsewhere. */
+export class BinaryDocument implements Document {
+  readonly plain: unknown;
+  readonly spelled: unknown;
+  #exact: unknown;
+
+  constructor(value: unknown) {
+    this.plain = this.spelled = value;
+  }
+
+  get precise(): unknown {
+    return withNumbers(this.spelled, false);
+  }
+
+  get exact(): unknown {
+    return (this.#exact ??= withNumbers(this.spelled, true));
+  }
+}
+
+/** CEL tells a value's type by its `constructor`: a Buffer is no bytes to it, and an object with that key no map. */
+function withNumbers(value: unknown, forCel: boolean): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => withNumbers(item, forCel));
+  if (isRecord(value)) {
+    const copy = { ...value };
+    for (const key in copy) if (typeof copy[key] === 'object') copy[key] = withNumbers(copy[key], forCel);
+    return forCel && Object.hasOwn(copy, 'constructor') ? new Map(Object.entries(copy)) : copy;
+  }
+  if (value instanceof Decimal) return exactNumber(value.toString());
+  if (value instanceof NotFinite) return value.valueOf();
+  if (!Buffer.isBuffer(value)) return value;
+  // A handler may write to its bytes, and these are part of the original event.
+  return forCel ? new Uint8Array(value.buffer, value.byteOffset, value.length) : Buffer.from(value);
+}

@@ -1,0 +1,31 @@
+import { malformed } from '../misfit.js';
+import type { AvroSchema } from '../schema.js';
+import type { Library, SchemaText } from '../texts.js';
+import { AvroParser } from './parse.js';
+import { avroReader } from './read.js';
+import { avroShape } from './shape.js';
+import { toNative } from './write.js';
+
+const CONTAINER = Buffer.from('Obj\u0001');
+
+export function compileAvro(main: SchemaText, library: Library): AvroSchema {
+  const { type, codec } = new AvroParser(library).parse(main);
+  const readers = new WeakMap<AvroSchema, (bytes: Buffer) => unknown>();
+  const schema: AvroSchema = {
+    kind: 'avro',
+    type,
+    shape: avroShape(type),
+    encode: (value, dropUnknown) => codec.toBuffer(toNative(type, value, dropUnknown)),
+    decode(bytes, writer = schema) {
+      let read = readers.get(writer);
+      if (!read) readers.set(writer, (read = avroReader(type, writer.type)));
+      try {
+        return read(bytes);
+      } catch (error) {
+        if (!CONTAINER.equals(bytes.subarray(0, CONTAINER.length))) throw error;
+        throw malformed('is an Avro container file, and an event holds one bare value');
+      }
+    },
+  };
+  return schema;
+}

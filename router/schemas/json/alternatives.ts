@@ -1,0 +1,104 @@
+// Spells a JSON Schema as a choice of plain ones, each of one type, which can be compared keyword by keyword.
+import { isRecord } from '../../formats/encode.js';
+import { resolveLocal, type Node } from './pointer.js';
+
+export const TYPES = ['null', 'boolean', 'integer', 'number', 'string', 'array', 'object'];
+const MOST_ALTERNATIVES = 256;
+
+/** A value fits it by fitting every one of the nodes, less their `$ref`, `allOf`, `anyOf` and `oneOf`. */
+export type Conjunction = readonly Node[];
+
+export class TooComplex extends Error {}
+
+/** `oneOf` is taken for `anyOf`, which allows at least as much. */
+export function alternativesOf(
+  schemas: readonly unknown[],
+  root: unknown,
+  open: readonly unknown[] = [],
+): Conjunction[] {
+  return schemas.reduce<Conjunction[]>((sofar, schema) => combine(sofar, expand(schema, root, open)), [[]]);
+}
+
+function expand(schema: unknown, root: unknown, open: readonly unknown[]): Conjunction[] {
+  if (!isRecord(schema)) return schema === false ? [] : [[]];
+  if (open.includes(schema)) throw new TooComplex();
+  const inner = [...open, schema];
+  const referenced = typeof schema.$ref === 'string' ? [resolveLocal(schema.$ref, root)] : [];
+  let all = combine([[schema]], alternativesOf([...referenced, ...listOf(schema.allOf)], root, inner));
+  for (const choice of [schema.anyOf, schema.oneOf].filter(Array.isArray))
+    all = combine(
+      all,
+      choice.flatMap((branch) => expand(branch, root, inner)),
+    );
+  return all;
+}
+
+function combine(left: readonly Conjunction[], right: readonly Conjunction[]): Conjunction[] {
+  if (left.length * right.length > MOST_ALTERNATIVES) throw new TooComplex();
+  return left.flatMap((first) => right.map((second) => [...first, ...second]));
+}
+
+export const listOf = (value: unknown): unknown[] => (value === undefined ? [] : [value].flat());
+
+/** What each node that has the keyword says. */
+export function valuesOf<T>(nodes: Conjunction, keyword: string): T[] {
+  return nodes.flatMap((node) => (node[keyword] === undefined ? [] : [node[keyword] as T]));
+}
+
+/** `number` stands for those with a fraction. */
+export function typeOfValue(value: unknown): string {
+  if (value === null || Array.isArray(value)) return value === null ? 'null' : 'array';
+  return Number.isInteger(value) ? 'integer' : typeof value;
+}
+
+/** The only values that fit, as JSON, where it lists them. */
+export function choicesOf(nodes: Conjunction): string[] | undefined {
+  const lists = [...valuesOf<unknown[]>(nodes, 'enum'), ...valuesOf(nodes, 'const').map((value) => [value])];
+  const [first, ...others] = lists.map((list) => list.map((value) => JSON.stringify(value)));
+  return first?.filter((value) => others.every((list) => list.includes(value)));
+}
+
+export function typesOf(nodes: Conjunction): string[] {
+  const listed = choicesOf(nodes)?.map((value) => typeOfValue(JSON.parse(value)));
+  const allows = ({ type, nullable }: Node, one: string): boolean =>
+    type === undefined ||
+    listOf(type).includes(one) ||
+    (one === 'integer' && listOf(type).includes('number')) ||
+    (one === 'null' && nullable === true);
+  return TYPES.filter((one) => (listed?.includes(one) ?? true) && nodes.every((node) => allows(node, one)));
+}
+
+/** The schemas that a field of this name has to fit. */
+export function schemasOfField(nodes: Conjunction, name: string): unknown[] {
+  return nodes.flatMap(({ properties, patternProperties, additionalProperties }) => {
+    const own = isRecord(properties) && Object.hasOwn(properties, name) ? [properties[name]] : [];
+    for (const [pattern, schema] of Object.entries(patternProperties ?? {}))
+      if (new RegExp(pattern, 'u').test(name)) own.push(schema);
+    return own.length > 0 ? own : listOf(additionalProperties);
+  });
+}
+
+/** The same for the item at this place, or for all that come after those with a schema of their own. */
+export function schemasOfItem(nodes: Conjunction, index: number): unknown[] {
+  return nodes.flatMap((node) => {
+    const rest = Array.isArray(node.items) ? node.additionalItems : node.items;
+    return listOf(tupleOf(node)[index] ?? rest);
+  });
+}
+
+export function tupleOf({ prefixItems, items }: Node): unknown[] {
+  return [prefixItems, items].find(Array.isArray) ?? [];
+}
+
+/** Equal for parts that are written alike, with each reference followed. */
+export function fingerprint(value: unknown, root: unknown, open: readonly unknown[] = []): string {
+  if (Array.isArray(value)) return `[${value.map((item) => fingerprint(item, root, open)).join()}]`;
+  if (!isRecord(value)) return JSON.stringify(value) ?? '';
+  if (open.includes(value)) return `(up ${open.length - open.indexOf(value)})`;
+  if (open.length > 32) throw new TooComplex();
+  const entries = Object.entries(value)
+    .filter(([key, item]) => !(typeof item === 'string' && ['title', 'description', '$comment'].includes(key)))
+    .map(([key, item]) => [key, key === '$ref' && typeof item === 'string' ? resolveLocal(item, root) : item] as const)
+    .map(([key, item]) => `${JSON.stringify(key)}:${fingerprint(item, root, [...open, value])}`);
+  return `{${entries.sort().join()}}`;
+}

@@ -1,0 +1,48 @@
+import type { Type } from 'protobufjs';
+import type { Shape } from '../formats/shape.js';
+import type { AvroType } from './avro/types.js';
+
+export type SchemaKind = Schema['kind'];
+
+export const KIND_NAMES: Record<SchemaKind, string> = { json: 'JSON Schema', avro: 'Avro', protobuf: 'Protobuf' };
+
+/** A schema of any kind, compiled, with all that it refers to. */
+export type Schema = JsonSchema | AvroSchema | ProtobufSchema;
+
+export interface JsonSchema {
+  readonly kind: 'json';
+  readonly shape: Shape;
+  /** With the other files that it refers to inside it. */
+  readonly document: Readonly<Record<string, unknown>>;
+  /** Takes what `JSON.parse` gives. Throws a Misfit. */
+  validate(value: unknown): void;
+}
+
+export interface BinarySchema {
+  readonly shape: Shape;
+  /** Throws a Misfit. A field that the schema lacks is one, unless it is to be dropped. */
+  encode(value: unknown, dropUnknown: boolean): Buffer;
+}
+
+export interface AvroSchema extends BinarySchema {
+  readonly kind: 'avro';
+  readonly type: AvroType;
+  /** Reads what `writer` has written, which by default is this schema. Throws a Misfit. */
+  decode(bytes: Buffer, writer?: AvroSchema): unknown;
+}
+
+export interface ProtobufSchema extends BinarySchema {
+  readonly kind: 'protobuf';
+  /** The one that the table names, or else the file's first. */
+  readonly message: Type;
+  /** The file's own, in their order there. */
+  readonly topLevel: readonly Type[];
+  /** Whether none was named, and the file has several. */
+  readonly isAmbiguous: boolean;
+  /** Confluent's way to name `message`: its place among the file's messages, and then among each one's nested ones. */
+  readonly indexes: readonly number[];
+  /** The full name of the message in such a place. */
+  nameAt(indexes: readonly number[]): string | undefined;
+  /** `written` is the message's full name, where a registry has told it. Throws a Misfit. */
+  decode(bytes: Buffer, written?: string): unknown;
+}

@@ -1,0 +1,102 @@
+import type { Expression } from '../expressions/expression.js';
+import type { Step } from '../formats/field-path.js';
+import { ANY, type Shape } from '../formats/shape.js';
+import type { PayloadWriter } from '../plan/destination.js';
+import { buildSet, parsePath, remove, type Edit } from '../plan/edit.js';
+import { buildTransform, type Builder, type Tree } from '../plan/transform.js';
+import { isBinary, type Codec } from '../schemas/codec.js';
+import { suggest } from '../suggest.js';
+import { payloadKnowledge } from './compile-codec.js';
+import type { ExpressionCompiler } from './expression-compiler.js';
+import type { DestinationSettings, ExpressionTree } from './schema.js';
+
+export interface PayloadWay {
+  readonly from: Codec;
+  readonly to: Codec;
+  readonly expressions: ExpressionCompiler;
+}
+
+type Changes = Pick<DestinationSettings, 'transform' | 'set' | 'remove'>;
+
+/** Whether the bytes that one reads mean the same to the other. */
+export function isSameEncoding(from: Codec, to: Codec): boolean {
+  if (to.format === 'bytes') return true;
+  if (from.contract === to.contract && from.format === to.format) return true;
+  const isBare = ({ format, contract }: Codec): boolean =>
+    format !== undefined && !isBinary(format) && !contract?.framed;
+  return from.format === to.format && isBare(from) && isBare(to);
+}
+
+/** For a destination, or the upgrade of a version. Undefined where the bytes go on as they are, with no check. */
+export function compilePayload(changes: Changes, at: readonly Step[], way: PayloadWay): PayloadWriter | undefined {
+  const { from, to } = way;
+  const build = compileChanges(changes, at, way);
+  if (build) return (scope) => to.encode(build(scope));
+  if (!isSameEncoding(from, to)) return (scope) => to.encode(scope.document.spelled);
+  if (!to.contract || to.contract === from.contract) return undefined;
+  return (scope) => (to.validate(scope.document), scope.content.payload);
+}
+
+function compileChanges(
+  changes: Changes,
+  at: readonly Step[],
+  { from, to, expressions }: PayloadWay,
+): Builder | undefined {
+  const { transform, set } = changes;
+  const edits: Edit[] = [];
+  if (set) edits.push(buildSet(expressions.tree(set, [...at, 'set']) as Map<string, Tree<Expression>>));
+  const shape = transform === undefined && !set ? payloadKnowledge(from).payload : ANY;
+  for (const [index, text] of (changes.remove ?? []).entries())
+    edits.push(compileRemove(text, [...at, 'remove', index], shape, expressions));
+  if (transform === undefined && edits.length === 0) return undefined;
+
+  if (transform === undefined && (from.format === 'text' || from.format === 'bytes')) {
+    const message = `a payload in ${from.format} format has no fields to edit. Use \`transform\`.`;
+    expressions.report([...at, set ? 'set' : 'remove'], message);
+  }
+  if (to.schema && isBinary(to.schema.kind) && !to.settings.dropUnknown && !changes.remove) {
+    checkFields(transform, to.schema.shape, [...at, 'transform'], expressions);
+    checkFields(set, to.schema.shape, [...at, 'set'], expressions);
+  }
+  const start: Builder =
+    transform === undefined
+      ? (scope) => scope.document.spelled
+      : buildTransform(expressions.tree(transform, [...at, 'transform']));
+  return edits.length === 0 ? start : (scope) => edits.reduce((value, edit) => edit(value, scope), start(scope));
+}
+
+/** A field that a binary schema has no place for would make a dead letter of every event. */
+function checkFields(
+  tree: ExpressionTree | undefined,
+  shape: Shape,
+  at: readonly Step[],
+  expressions: ExpressionCompiler,
+): void {
+  if (typeof tree !== 'object' || Array.isArray(tree) || shape.type !== 'map') return;
+  const loosely = (name: string): string => name.replaceAll('_', '').toLowerCase();
+  for (const [name, branch] of Object.entries(tree)) {
+    // Protobuf also takes a name in camel case.
+    if (shape.fieldNames && !shape.fieldNames.map(loosely).includes(loosely(name)))
+      expressions.report(
+        [...at, name],
+        `the schema that is written has no such field. ${suggest(name, shape.fieldNames)}`,
+      );
+    else checkFields(branch, shape.field?.(name) ?? ANY, [...at, name], expressions);
+  }
+}
+
+/** A typo here would let through the very field that was to stay behind, so the schema has a say. */
+function compileRemove(text: string, at: Step[], payload: Shape, expressions: ExpressionCompiler): Edit {
+  const steps = parsePath(text);
+  if (!steps) expressions.report(at, 'expected a path such as customer.email, items[0] or items[*].cost.');
+  let shape = payload;
+  for (const step of steps ?? []) {
+    if (typeof step === 'string' && shape.type === 'list') {
+      expressions.report(at, `"${step}" follows a list. Put [*] before it, for every item.`);
+    } else if (typeof step === 'string' && shape.fieldNames && !shape.fieldNames.includes(step)) {
+      expressions.report(at, `the schema has no field "${step}". ${suggest(step, shape.fieldNames)}`);
+    }
+    shape = (typeof step === 'string' ? shape.field?.(step) : shape.item?.()) ?? ANY;
+  }
+  return (value) => remove(value, steps ?? []);
+}
