@@ -13,7 +13,7 @@ import { clip } from '../printable.js';
 import { isMissingField } from './default.js';
 import { REPLACED, checkingEnvironment, environment, type Variable } from './environment.js';
 import { InvalidExpression, inspect, type Knowledge } from './inspect.js';
-import { accessOf, allNodes, overwrite, pathOf, sourceOf } from './syntax-tree.js';
+import { accessOf, allNodes, fieldsOf, overwrite, pathOf, sourceOf } from './syntax-tree.js';
 
 export type Variables = Readonly<Record<Variable, unknown>>;
 
@@ -27,6 +27,8 @@ export class Expression {
   readonly type: string;
   /** The variable and the steps from it, if it is no more than a fixed path. */
   readonly path: readonly Step[] | undefined;
+  /** The top-level fields of the payload that it reads. Undefined if it may read any. */
+  readonly payloadFields: readonly string[] | undefined;
   readonly #run: ParseResult;
 
   /** Throws an InvalidExpression. */
@@ -44,6 +46,7 @@ export class Expression {
     this.knowledge = knowledge;
     this.label = label;
     this.path = pathOf(ast);
+    this.payloadFields = fieldsOf(ast, 'payload');
   }
 
   /** Throws an EventFault. */

@@ -38,6 +38,15 @@ export function pathOf(node: ASTNode): Step[] | undefined {
   return path && [...path, access.step];
 }
 
+/** The fields of a variable that an expression names. Undefined if it uses the variable in any other way. */
+export function fieldsOf(node: ASTNode, variable: string): string[] | undefined {
+  if (node.op === 'id') return node.args === variable ? undefined : [];
+  const { target, step } = accessOf(node) ?? {};
+  if (target?.op === 'id' && target.args === variable && typeof step === 'string') return [step];
+  const inner = childrenOf(node).map((child) => fieldsOf(child, variable));
+  return inner.includes(undefined) ? undefined : (inner.flat() as string[]);
+}
+
 export function sourceOf(node: ASTNode): string {
   return node.input.slice(node.start, node.end);
 }

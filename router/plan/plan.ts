@@ -35,7 +35,7 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: 
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
   if (!pattern) return plan;
 
-  const scope = (plan.scope = new Scope(event, pattern, route.source));
+  const scope = (plan.scope = new Scope(event, pattern, route.source, route.fields));
   try {
     // What a mirror has written and reads back need not fit its schema or expressions.
     if (route.kind === 'route' && route.mirror && route.destinations.every((to) => isEcho(to, scope))) return plan;

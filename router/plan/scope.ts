@@ -6,6 +6,7 @@ import type { Field, IncomingEvent } from '../event.js';
 import type { Variables } from '../expressions/expression.js';
 import { instantOf, nanosOf } from '../formats/instant.js';
 import type { Document } from '../formats/json-document.js';
+import { PartialDocument, type FieldSet, type Projection } from '../formats/partial-document.js';
 import { openEnvelope, type Opened } from '../headers/envelope.js';
 import type { Wire } from '../protocol.js';
 import type { Codec } from '../schemas/codec.js';
@@ -35,12 +36,13 @@ export class Scope implements Variables {
   routeKey: Field;
   readonly #reading: Reading;
   readonly #pattern: TopicPattern;
+  readonly #fields: FieldSet | undefined;
   #document: Document | EventFault | undefined;
   #captures: Captures | undefined;
   #params: Map<string, string> | undefined;
   #headers: Map<string, unknown> | undefined;
 
-  constructor(event: IncomingEvent, pattern: TopicPattern, reading: Reading) {
+  constructor(event: IncomingEvent, pattern: TopicPattern, reading: Reading, fields?: FieldSet) {
     this.event = event;
     this.content = openEnvelope(event, reading.wire);
     this.id = this.content.id ?? event.position ?? event.earlierId ?? randomUUID();
@@ -50,6 +52,7 @@ export class Scope implements Variables {
     this.codec = reading.codec;
     this.#reading = reading;
     this.#pattern = pattern;
+    this.#fields = fields;
   }
 
   /** Call first, where the source has CloudEvents. Throws an EventFault. */
@@ -77,13 +80,20 @@ export class Scope implements Variables {
   /** Throws an EventFault if the payload cannot be read. */
   get document(): Document {
     try {
-      this.#document ??= this.codec.decode(this.content.payload);
+      const { payload } = this.content;
+      this.#document ??= (payload && this.#fields?.documentOf(payload)) ?? this.codec.decode(payload);
     } catch (error) {
       if (!(error instanceof EventFault)) throw error;
       this.#document = error;
     }
     if (this.#document instanceof EventFault) throw this.#document;
     return this.#document;
+  }
+
+  /** Undefined where the transform has to be worked out in the ordinary way. */
+  project(projection: Projection): Buffer | undefined {
+    const { document } = this;
+    return document instanceof PartialDocument ? document.project(projection) : undefined;
   }
 
   /** The payload with exact numbers, for code that may change it. Each call gives a copy of its own. */

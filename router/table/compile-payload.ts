@@ -1,5 +1,6 @@
-import type { Expression } from '../expressions/expression.js';
+import { Expression } from '../expressions/expression.js';
 import type { Step } from '../formats/field-path.js';
+import { Projection } from '../formats/partial-document.js';
 import { ANY, type Shape } from '../formats/shape.js';
 import type { PayloadWriter } from '../plan/destination.js';
 import { buildSet, parsePath, remove, type Edit } from '../plan/edit.js';
@@ -29,16 +30,33 @@ export function isSameEncoding(from: Codec, to: Codec): boolean {
 
 /** For a destination, or the upgrade of a version. Undefined where the bytes go on as they are, with no check. */
 export function compilePayload(changes: Changes, at: readonly Step[], way: PayloadWay): PayloadWriter | undefined {
-  const { from, to } = way;
-  const build = compileChanges(changes, at, way);
+  const { from, to, expressions } = way;
+  const tree = changes.transform === undefined ? undefined : expressions.tree(changes.transform, [...at, 'transform']);
+  const build = compileChanges(changes, tree, at, way);
+  const isPlain = !changes.set && !changes.remove && !to.contract && to.format === 'json';
+  const projection = isPlain ? projectionOf(tree, expressions) : undefined;
+  if (build && projection) return (scope) => scope.project(projection) ?? to.encode(build(scope));
+  const converts = !isSameEncoding(from, to);
+  const checks = to.contract !== undefined && to.contract !== from.contract;
+  if (!tree && (build || converts || checks)) expressions.usesWhole = true;
   if (build) return (scope) => to.encode(build(scope));
-  if (!isSameEncoding(from, to)) return (scope) => to.encode(scope.document.spelled);
-  if (!to.contract || to.contract === from.contract) return undefined;
-  return (scope) => (to.validate(scope.document), scope.content.payload);
+  if (converts) return (scope) => to.encode(scope.document.spelled);
+  return checks ? (scope) => (to.validate(scope.document), scope.content.payload) : undefined;
+}
+
+function projectionOf(tree: Tree<Expression> | undefined, expressions: ExpressionCompiler): Projection | undefined {
+  const copies = (tree instanceof Map ? [...tree] : []).map(([name, leaf]) => {
+    const [variable, source, ...deeper] = (leaf instanceof Expression && leaf.path) || [];
+    return variable === 'payload' && typeof source === 'string' && deeper.length === 0 && { name, source, leaf };
+  });
+  if (copies.length === 0 || !copies.every((copy) => copy !== false)) return undefined;
+  for (const { leaf } of copies) expressions.copying.add(leaf as Expression);
+  return new Projection(copies.map(({ name, source }) => [name, source]));
 }
 
 function compileChanges(
   changes: Changes,
+  tree: Tree<Expression> | undefined,
   at: readonly Step[],
   { from, to, expressions }: PayloadWay,
 ): Builder | undefined {
@@ -58,10 +76,7 @@ function compileChanges(
     checkFields(transform, to.schema.shape, [...at, 'transform'], expressions);
     checkFields(set, to.schema.shape, [...at, 'set'], expressions);
   }
-  const start: Builder =
-    transform === undefined
-      ? (scope) => scope.document.spelled
-      : buildTransform(expressions.tree(transform, [...at, 'transform']));
+  const start: Builder = tree ? buildTransform(tree) : (scope) => scope.document.spelled;
   return edits.length === 0 ? start : (scope) => edits.reduce((value, edit) => edit(value, scope), start(scope));
 }
 

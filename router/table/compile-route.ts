@@ -28,7 +28,21 @@ export function compileRoute(name: string, settings: RouteSettings, table: Table
   if (problem) yaml.report([...path, 'dedupe'], problem);
   if (!reader) return undefined;
 
-  const route: Route = { ...reader, kind: 'route', match, retry, dedupe, isolate, buffer, mirror, destinations };
+  const { codec } = reader.source;
+  const fields =
+    codec.format === 'json' && !codec.contract && !reader.versions ? context.expressions.fieldSet() : undefined;
+  const route: Route = {
+    ...reader,
+    fields,
+    kind: 'route',
+    match,
+    retry,
+    dedupe,
+    isolate,
+    buffer,
+    mirror,
+    destinations,
+  };
   const { broker: from } = reader.source;
   if (isolate && from.capabilities.sharing === 'sessions' && valueAt(yaml.value, [...path, 'buffer']) === undefined) {
     yaml.report(

@@ -1,6 +1,7 @@
 import { Expression } from '../expressions/expression.js';
 import { InvalidExpression, type Knowledge } from '../expressions/inspect.js';
 import type { Step } from '../formats/field-path.js';
+import { FieldSet } from '../formats/partial-document.js';
 import type { Tree } from '../plan/transform.js';
 import { joinPath } from './problems.js';
 import type { ExpressionTree } from './schema.js';
@@ -8,6 +9,11 @@ import type { YamlFile } from './yaml-file.js';
 
 /** Compiles one route's expressions. A wrong one is reported and replaced, so that the search for errors goes on. */
 export class ExpressionCompiler {
+  /** Set once anything needs all of the payload. */
+  usesWhole = false;
+  /** Those of the expressions so far that only copy a field into a projection. */
+  readonly copying = new Set<Expression>();
+  readonly #compiled: Expression[] = [];
   readonly #yaml: YamlFile;
   readonly #route: readonly Step[];
   readonly #knowledge: Knowledge;
@@ -23,7 +29,9 @@ export class ExpressionCompiler {
     const knowledge =
       at[0] === 'id' || at[0] === 'versions' ? { ...this.#knowledge, unavailable: 'id' as const } : this.#knowledge;
     try {
-      return new Expression(source, joinPath(at), knowledge);
+      const expression = new Expression(source, joinPath(at), knowledge);
+      this.#compiled.push(expression);
+      return expression;
     } catch (error) {
       if (!(error instanceof InvalidExpression)) throw error;
       this.report(at, error.message, offset + error.offset);
@@ -50,6 +58,14 @@ export class ExpressionCompiler {
     if (typeof tree === 'string') return this.value(tree, at);
     if (Array.isArray(tree)) return tree.map((item, index) => this.tree(item, [...at, index]));
     return new Map(Object.entries(tree).map(([name, branch]) => [name, this.tree(branch, [...at, name])]));
+  }
+
+  /** What the expressions so far use of the payload. Undefined if that may be all of it. */
+  fieldSet(): FieldSet | undefined {
+    if (this.usesWhole || this.#compiled.some(({ payloadFields }) => !payloadFields)) return undefined;
+    const namesIn = (all: Iterable<Expression>): Set<string> =>
+      new Set([...all].flatMap(({ payloadFields }) => payloadFields ?? []));
+    return new FieldSet(namesIn(this.#compiled.filter((one) => !this.copying.has(one))), namesIn(this.copying));
   }
 
   report(at: readonly Step[], message: string, offset = 0): void {

@@ -1,4 +1,5 @@
 import type { Expression } from '../expressions/expression.js';
+import type { FieldSet } from '../formats/partial-document.js';
 import type { Destination, Target } from '../plan/destination.js';
 import type { Reading } from '../plan/scope.js';
 import type { Versions } from '../plan/versions.js';
@@ -54,6 +55,8 @@ export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'ord
   readonly fingerprint: string;
   readonly source: RouteSource;
   readonly versions: Versions | undefined;
+  /** Set where nothing needs more of a JSON payload than these. */
+  readonly fields?: FieldSet | undefined;
   readonly id: Expression | undefined;
   readonly key: Expression | undefined;
   readonly when: Expression | undefined;

@@ -108,7 +108,8 @@ class Comparison {
       this.#comparePlain(nodes, written, type, path, attempt);
       return attempt;
     });
-    const best = attempts.find(({ passes }) => passes) ?? attempts.sort((a, b) => a.all.length - b.all.length)[0];
+    const best =
+      attempts.find(({ passes }) => passes) ?? attempts.reduce((a, b) => (b.all.length < a.all.length ? b : a));
     // Several alternatives may cover between them what none does alone.
     const mayBeCovered = candidates.length > 1 && !choicesOf(written) && !areDisjoint(candidates, type, this.#reader);
     const isUnsure = mayBeCovered || severityFor(written) === 'undecided';
