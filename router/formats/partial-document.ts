@@ -9,12 +9,15 @@ export class FieldSet {
   readonly read: number;
   /** Each as JSON, with its colon. */
   readonly keys: readonly string[];
+  /** One that an ordinary object cannot hold, or that CEL would trip over. */
+  readonly hasSpecialName: boolean;
   readonly #encoded: readonly Buffer[];
 
   constructor(read: ReadonlySet<string>, copied: ReadonlySet<string>) {
     this.names = [...new Set([...read, ...copied])];
     this.read = read.size;
     this.keys = this.names.map((name) => `${JSON.stringify(name)}:`);
+    this.hasSpecialName = read.has('__proto__') || read.has('constructor');
     this.#encoded = this.names.map((name) => Buffer.from(name));
   }
 
@@ -42,7 +45,7 @@ export class PartialDocument implements Document {
   readonly #bytes: Buffer;
   readonly #fields: FieldSet;
   readonly #spans: readonly (Span | undefined)[];
-  #read: JsonDocument | undefined;
+  #read: Document | undefined;
   #all: JsonDocument | undefined;
 
   constructor(bytes: Buffer, fields: FieldSet, spans: readonly (Span | undefined)[]) {
@@ -88,8 +91,22 @@ export class PartialDocument implements Document {
     return out;
   }
 
-  #readPart(): JsonDocument {
-    return (this.#read ??= this.#parse(this.#fields.read));
+  #readPart(): Document {
+    return (this.#read ??= this.#simpleValues() ?? this.#parse(this.#fields.read));
+  }
+
+  /** Text with no escape and short numbers, which most conditions and keys are about, need no parser. */
+  #simpleValues(): Document | undefined {
+    const { names, read, hasSpecialName } = this.#fields;
+    if (hasSpecialName) return undefined;
+    const values: Record<string, unknown> = {};
+    for (let index = 0; index < read; index++) {
+      const span = this.#spans[index];
+      const value = span?.isTight ? simpleValue(this.#bytes, span) : undefined;
+      if (value !== undefined) values[names[index] as string] = value;
+      else if (span) return undefined;
+    }
+    return { plain: values, precise: values, exact: values, spelled: values };
   }
 
   #parse(count: number): JsonDocument {
@@ -101,6 +118,13 @@ export class PartialDocument implements Document {
     }
     return new JsonDocument(`{${text}}`);
   }
+}
+
+function simpleValue(bytes: Buffer, { start, end }: Span): string | number | undefined {
+  if (bytes[start] === 34) return bytes.toString('utf8', start + 1, end - 1); // "
+  const text = end - start < 16 ? bytes.toString('latin1', start, end) : '';
+  const number = Number(text);
+  return String(number) === text ? number : undefined;
 }
 
 /** Returns where the copy ends. For a short run, a loop is quicker than a call into native code. */

@@ -16,15 +16,19 @@ const varintSize = (n: number): number => (n < 2 ** 6 ? 1 : n < 2 ** 13 ? 2 : n 
 const lengthOf = (field: string | Buffer): number =>
   typeof field === 'string' ? Buffer.byteLength(field) : field.length;
 
-function fieldSize(field: Field): number {
-  const length = field === null ? 0 : lengthOf(field);
+type Measure = (field: string | Buffer) => number;
+
+const asIfAscii: Measure = (field) => field.length;
+
+function fieldSize(field: Field, measure: Measure): number {
+  const length = field === null ? 0 : measure(field);
   return varintSize(length) + length;
 }
 
 /** Without the length in front of it. */
-function recordSize({ key, payload, headers }: KafkaRecord, index: number): number {
-  let size = 2 + varintSize(index) + fieldSize(key) + fieldSize(payload) + varintSize(headers.length);
-  for (const [name, value] of headers) size += fieldSize(name) + fieldSize(value);
+function recordSize({ key, payload, headers }: KafkaRecord, index: number, measure: Measure): number {
+  let size = 2 + varintSize(index) + fieldSize(key, measure) + fieldSize(payload, measure) + varintSize(headers.length);
+  for (const header of headers) size += fieldSize(header[0], measure) + fieldSize(header[1], measure);
   return size;
 }
 
@@ -59,6 +63,11 @@ function putField(out: Buffer, start: number, field: Field): number {
   return at + length;
 }
 
+interface Batch {
+  readonly batch: Buffer;
+  readonly count: number;
+}
+
 export interface BatchOptions {
   readonly producer: Producer;
   readonly sequence: number;
@@ -68,37 +77,49 @@ export interface BatchOptions {
 }
 
 /** Builds one batch, in one buffer, from as many of the leading records as fit. It always takes the first. */
-export async function encodeBatch(
-  records: readonly KafkaRecord[],
-  options: BatchOptions,
-): Promise<{ batch: Buffer; count: number }> {
-  const sizes: number[] = [];
-  let total: number = AT.records;
-  for (const record of records) {
-    const size = recordSize(record, sizes.length);
-    if (sizes.length >= options.maxRecords || (sizes.length > 0 && total + varintSize(size) + size > options.maxBytes))
-      break;
-    sizes.push(size);
-    total += varintSize(size) + size;
-  }
-
-  let batch = Buffer.allocUnsafe(total).fill(0, 0, AT.records);
-  let at: number = AT.records;
-  sizes.forEach((size, index) => {
-    const { key, payload, headers } = records[index] as KafkaRecord;
-    at = putVarint(batch, at, size);
-    at = batch.writeInt16BE(0, at); // attributes and timestamp delta
-    at = putField(batch, putField(batch, putVarint(batch, at, index), key), payload);
-    at = putVarint(batch, at, headers.length);
-    for (const [name, value] of headers) at = putField(batch, putField(batch, at, name), value);
-  });
+export async function encodeBatch(records: readonly KafkaRecord[], options: BatchOptions): Promise<Batch> {
+  // Asking for each text's length in bytes would cost as much as writing it, and nearly all of them are ASCII.
+  const laidOut = layOut(records, options, asIfAscii) ?? (layOut(records, options, lengthOf) as Batch);
+  let { batch } = laidOut;
   if (options.codec !== 0)
     batch = Buffer.concat([
       batch.subarray(0, AT.records),
       await applyCodec(options.codec, 'compress', batch.subarray(AT.records)),
     ]);
-  writeHeader(batch, sizes.length, options);
-  return { batch, count: sizes.length };
+  writeHeader(batch, laidOut.count, options);
+  return { batch, count: laidOut.count };
+}
+
+/** Undefined if a record turns out longer than it was measured. */
+function layOut(
+  records: readonly KafkaRecord[],
+  { maxBytes, maxRecords }: BatchOptions,
+  measure: Measure,
+): Batch | undefined {
+  const sizes: number[] = [];
+  let total: number = AT.records;
+  let longest = 0;
+  for (const record of records) {
+    const size = recordSize(record, sizes.length, measure);
+    if (sizes.length >= maxRecords || (sizes.length > 0 && total + varintSize(size) + size > maxBytes)) break;
+    sizes.push(size);
+    total += varintSize(size) + size;
+    longest = Math.max(longest, size - (record.payload?.length ?? 0));
+  }
+
+  // With room for one record's text to take three bytes a character, no write is cut off unnoticed.
+  const batch = Buffer.allocUnsafe(total + 3 * longest).fill(0, 0, AT.records);
+  let at: number = AT.records;
+  for (let index = 0; index < sizes.length; index++) {
+    const [{ key, payload, headers }, size] = [records[index] as KafkaRecord, sizes[index] as number];
+    const start = putVarint(batch, at, size);
+    batch[start] = batch[start + 1] = 0; // attributes and timestamp delta
+    at = putField(batch, putField(batch, putVarint(batch, start + 2, index), key), payload);
+    at = putVarint(batch, at, headers.length);
+    for (const header of headers) at = putField(batch, putField(batch, at, header[0]), header[1]);
+    if (at !== start + size) return undefined;
+  }
+  return { batch: batch.subarray(0, total), count: sizes.length };
 }
 
 function writeHeader(batch: Buffer, count: number, { producer, sequence, codec }: BatchOptions): void {
