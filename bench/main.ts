@@ -3,6 +3,7 @@ import { Argument, Command } from 'commander';
 import { positiveInteger } from '../cli/usage/define.js';
 import { consumers } from './consumers.js';
 import { deadLetters } from './dead-letters.js';
+import { formats } from './formats.js';
 import { latency } from './latency.js';
 import { memory } from './memory.js';
 import { race } from './race.js';
@@ -19,6 +20,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   memory,
   keys,
   payloads,
+  formats,
   scale,
   workers,
   takeover,

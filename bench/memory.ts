@@ -8,7 +8,9 @@ import { order } from './samples.js';
 
 const BACKLOG = 60_000;
 const SETTLE_MS = 10_000;
-const IDLE_MS = 15_000;
+/** V8 shrinks its heap once, about twenty seconds after the start. */
+const IDLE_AFTER_MS = 25_000;
+const IDLE_MS = 30_000;
 
 function destinationDown(): Promise<number> {
   return Rig.run(async (rig) => {
@@ -33,7 +35,7 @@ function idle(): Promise<{ megabytes: number; percent: number }> {
     const args = ['run', '-c', `${ROOT}config/meshyard.yaml`, '--only', 'orders,telemetry', '--listen', '127.0.0.1:0'];
     const router = rig.start(process.execPath, [`${ROOT}dist/cli/main.js`, ...args], env);
     await router.ready();
-    await sleep(SETTLE_MS);
+    await sleep(IDLE_AFTER_MS);
     const before = router.cpuMicroseconds;
     await sleep(IDLE_MS);
     return { megabytes: router.megabytes, percent: (router.cpuMicroseconds - before) / IDLE_MS / 10 };

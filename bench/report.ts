@@ -39,6 +39,15 @@ export function printTable(title: string, heading: readonly string[], rows: read
   console.log(`\n## ${title}\n\n${lines.join('\n')}`);
 }
 
+/** Each group's cases, against the first of that group. */
+export function printRatios(title: string, heading: string, ...groups: Readonly<Record<string, Drain[]>>[]): void {
+  const rows = groups.flatMap((runs) => {
+    const base = rateOf(Object.values(runs)[0] ?? []);
+    return Object.entries(runs).map(([name, own]) => [name, ...drainCells(own), ratio(rateOf(own), base)]);
+  });
+  printTable(title, [heading, ...DRAIN_COLUMNS, 'Ratio'], rows);
+}
+
 /** Runs each contestant once a round, so that a slow minute of the machine hits all alike. */
 export async function interleaved<Name extends string, T>(
   rounds: number,

@@ -2,7 +2,7 @@ import { enter } from './contestants.js';
 import { drain, expectCount, type Drain } from './drain.js';
 import { ORDERS_ROUTE, ordersEntry, ordersSites } from './jobs/orders.js';
 import { telemetry } from './jobs/telemetry.js';
-import { DRAIN_COLUMNS, drainCells, interleaved, printTable, rateOf, ratio, spread, type Benchmark } from './report.js';
+import { interleaved, printRatios, spread, type Benchmark } from './report.js';
 import { Rig } from './rig.js';
 import { order } from './samples.js';
 
@@ -45,11 +45,6 @@ function withDestinations(count: number): Promise<Drain> {
   });
 }
 
-function rowsOf(runs: Record<string, Drain[]>): string[][] {
-  const base = rateOf(Object.values(runs)[0] ?? []);
-  return Object.entries(runs).map(([name, own]) => [name, ...drainCells(own), ratio(rateOf(own), base)]);
-}
-
 export const scale: Benchmark = async ({ rounds }) => {
   const routes = await interleaved(rounds, {
     'One route': () => besideIdleRoutes(0),
@@ -66,7 +61,7 @@ export const scale: Benchmark = async ({ rounds }) => {
       '100,000 device topics': () => telemetry('Meshyard', kafka, undefined, 100_000),
     });
   });
-  printTable('Scale', ['Case', ...DRAIN_COLUMNS, 'Ratio'], [routes, destinations, devices].flatMap(rowsOf));
+  printRatios('Scale', 'Case', routes, destinations, devices);
   const seconds = routes['Beside 1,000 idle routes'].map(({ readySeconds }) => readySeconds);
   console.log(`\n1,000 new routes are ready after ${spread(seconds)} seconds.`);
 };

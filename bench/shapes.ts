@@ -5,17 +5,7 @@ import { connect, createServer, type AddressInfo } from 'node:net';
 import { enter, type Contestant } from './contestants.js';
 import { drain, expectCount, type Drain } from './drain.js';
 import { orders, ordersEntry, ordersSites } from './jobs/orders.js';
-import {
-  DRAIN_COLUMNS,
-  drainCells,
-  interleaved,
-  median,
-  printTable,
-  rateOf,
-  ratio,
-  spread,
-  type Benchmark,
-} from './report.js';
+import { interleaved, median, printTable, printRatios, ratio, spread, type Benchmark } from './report.js';
 import { Rig } from './rig.js';
 
 const ROUND_TRIP_MS = 50;
@@ -48,9 +38,7 @@ export const keys: Benchmark = async ({ rounds }) => {
         entry: async (sites, rig) => ordersEntry(sites, await farLink(rig, sites.west.port)),
       }),
   });
-  const base = rateOf(runs['1,000 keys'] ?? []);
-  const rows = Object.entries(runs).map(([name, own]) => [name, ...drainCells(own), ratio(rateOf(own), base)]);
-  printTable('Keys, on the orders job', ['Case', ...DRAIN_COLUMNS, 'Ratio'], rows);
+  printRatios('Keys, on the orders job', 'Case', runs);
 };
 
 function copy(who: Contestant, size: number): Promise<Drain> {

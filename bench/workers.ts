@@ -2,7 +2,7 @@ import { sleep } from '../router/waiting.js';
 import { drain, expectCount, type Drain } from './drain.js';
 import { kafkaTable } from './jobs/kafka.js';
 import type { KafkaSite } from './kafka-site.js';
-import { DRAIN_COLUMNS, drainCells, interleaved, printTable, rateOf, ratio, type Benchmark } from './report.js';
+import { interleaved, printRatios, type Benchmark } from './report.js';
 import { Rig } from './rig.js';
 
 const EVENTS = 20_000;
@@ -36,10 +36,5 @@ export const workers: Benchmark = ({ rounds }) =>
   Rig.run(async (rig) => {
     const kafka = await rig.kafka();
     const runs = await interleaved(rounds, { One: () => withWorkers(kafka, 1), Two: () => withWorkers(kafka, 2) });
-    const rows = Object.entries(runs).map(([count, own]) => [
-      count,
-      ...drainCells(own),
-      ratio(rateOf(own), rateOf(runs.One)),
-    ]);
-    printTable('Workers, on a job that is bound by its transform', ['Workers', ...DRAIN_COLUMNS, 'Ratio'], rows);
+    printRatios('Workers, on a job that is bound by its transform', 'Workers', runs);
   });
