@@ -41,11 +41,11 @@ export async function withSubjects(table: Table, reread: Reread): Promise<{ tabl
   return { table: await reread(table), failures: [...new Set(failures.flat())] };
 }
 
-/** For a command that cannot do without them. */
+/** For a command that needs no broker. It can do without a subject, until an event needs that one. */
 export async function loadWithSubjects(options: CommonOptions): Promise<Table> {
+  if (options.offline) return loadTable(options);
   const { table, failures } = await withSubjects(loadTable(options), (earlier) => loadTable(options, earlier));
-  if (failures.length > 0)
-    throw new Error(`${failures.join('; ')}. With --offline, a schema's \`file\` stands in for its subject`);
+  for (const failure of failures) say(`warning: ${failure}. With --offline, a schema's \`file\` stands in for its subject`);
   return table;
 }
 

@@ -41,8 +41,8 @@ export default async function explain(
   const event: TrialEvent = {
     ...applicationEvent({ ...given, payload: codec ? encodeJson(codec, bytes) : bytes }, broker),
     broker: brokerName,
-    position: broker.capabilities.positions ? 'position' : undefined,
-    earlierId: 'random',
+    position: broker.capabilities.positions ? '(its-position)' : undefined,
+    earlierId: '(random)',
     time: Date.now(),
   };
   const explanations = await explainEvent(table, event);

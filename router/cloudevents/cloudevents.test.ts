@@ -36,6 +36,13 @@ test('source and id together are the identity', () => {
   ).toBe(5);
 });
 
+test('two copies of one event that meet again are both kept', () => {
+  const out = { broker: 'kafka', topic: 'in2' };
+  const { copies } = planner({ from: { cloudevents: true } }, { whole: out, cut: { ...out, transform: '1' } })({ ...BASE, data: 2 });
+  const next = planner({ from: { topic: 'in2', cloudevents: true }, to: { broker: 'nats' } });
+  expect(new Set(copies.map(({ event }) => next(event.payload, event).sent.dedupeId)).size).toBe(2);
+});
+
 test('an untouched structured event keeps its bytes, and numbers stay exact between modes', () => {
   const text = `{ "specversion": "1.0", "id": "1", "source": "/shop", "type": "order", "data": {"n": 9007199254740993, "p": 1.10} }`;
   expect(reading()(text).text).toBe(text);

@@ -61,7 +61,8 @@ export class Scope implements Variables {
     const event = (this.cloudEvent = readCloudEvent(content.payload, content.headers, this.#reading.wire.cloudEvents));
     this.content = { ...content, payload: event.data, headers: event.headers };
     this.id = identityOf(event.attributes);
-    this.idOrigin = 'table';
+    // Copies that a route has changed in different ways share their attributes, and can meet again.
+    if (this.idOrigin !== 'earlier-hop') this.idOrigin = 'table';
   }
 
   reread(payload: Buffer | null, codec: Codec): void {

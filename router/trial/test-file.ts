@@ -73,7 +73,7 @@ export interface RouteTest {
   readonly expected: ReadonlyMap<string, Expected>;
 }
 
-/** Throws a TableError with every problem. The table's subjects have been fetched. */
+/** Throws a TableError with every problem. */
 export function readTestFile(file: string, table: Table): RouteTest[] {
   const yaml = new YamlFile(file);
   if (yaml.value === '') yaml.report([], 'the file is empty. It needs a list of `tests`.');
@@ -140,7 +140,7 @@ function eventOf(written: Written['event'], path: readonly Step[], yaml: YamlFil
     };
   } catch (error) {
     if (!(error instanceof EventFault)) throw error;
-    yaml.report([...path, 'payload'], `it cannot be encoded: ${error.message}. Give bad bytes as \`base64\`.`, 'key');
+    yaml.report([...path, 'payload'], `it cannot be encoded: ${error.message}.${error.reason === 'schema' ? ' Give bad bytes as `base64`.' : ''}`, 'key');
     return { ...event, payload: null };
   }
 }

@@ -167,7 +167,7 @@ describe('test', () => {
       's.avsc': record('R', { at: logical('long', 'timestamp-millis'), b: field('bytes', { default: 'a' }) }),
       'a.test.yaml': one('{ r/all: { payload: { at: 1970-01-01T01:00:01+01:00, b: YQ== } } }', '{ at: 1000 }'),
     });
-    expect(await cli('test')).toMatchObject({ code: 1, stderr: expect.stringMatching(/schema registry.*--offline/) });
+    expect(await cli('test')).toMatchObject({ code: 2, stderr: expect.stringMatching(/schema registry.*--offline/) });
     expect(await cli('test', '--offline')).toMatchObject({ code: 0 });
   });
 

@@ -76,6 +76,7 @@ test('init writes a valid table and never overwrites one, and a mistake in it ex
   expect(JSON.parse((await cli(['init', '--json'], { cwd })).stdout).files).toEqual([
     'meshyard.yaml',
     'schemas/order.json',
+    'meshyard.test.yaml',
     'handlers/large-order.ts',
     'table.schema.json',
   ]);

@@ -1,22 +1,27 @@
-import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { startDev } from '../kit/dev.js';
 import { firstArrivals, numbered, range, test } from '../kit/lab.js';
-import { BROKERS, planner, problemsOf } from '../kit/offline.js';
-import { MAIN, ROOT } from '../kit/processes.js';
+import { BROKERS, planner, problemsOf, saveFiles } from '../kit/offline.js';
+import { MAIN, ROOT, launch } from '../kit/processes.js';
 
 const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((file) => `docs/${file}`)];
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, text]) => text);
 
-/** Runs the page's table under `dev`, and then each `$` line, whose output has to hold the lines below it. `…` is anything. */
-async function follow(lab, page) {
+/** The blocks that have a file's name after their language. */
+const filesOf = (page) => Object.fromEntries([...read(page).matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map(([, name, text]) => [name, text]));
+
+/** Saves the page's table and files, and runs each `$` line, whose output has to hold the lines below it. `…` is anything. */
+async function follow(lab, page, { offline = false } = {}) {
   const cwd = lab.folder();
-  writeFileSync(join(cwd, 'meshyard.yaml'), blocks(page, 'yaml')[0]);
-  const dev = await startDev(lab, [process.execPath, MAIN, 'dev'], { cwd });
+  saveFiles(cwd, { ...filesOf(page), 'meshyard.yaml': blocks(page, 'yaml')[0] });
+  const dev = offline
+    ? { shell: (command) => launch('sh', ['-c', command], { cwd }).exited }
+    : await startDev(lab, [process.execPath, MAIN, 'dev'], { cwd });
   for (const step of blocks(page, 'console').join('').split(/^\$ /m).slice(1)) {
     const [command, ...lines] = step.trim().split('\n');
     const expected = new RegExp(
@@ -28,7 +33,7 @@ async function follow(lab, page) {
       's',
     );
     await expect
-      .poll(async () => (await dev.shell(command.replace('meshyard', `node ${MAIN}`))).stdout)
+      .poll(async () => (await dev.shell(command.replace(/^meshyard/, `node ${MAIN}`))).stdout)
       .toMatch(expected);
   }
   return dev;
@@ -36,7 +41,7 @@ async function follow(lab, page) {
 
 test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text])))(
   'a table in %s is valid',
-  ([, text]) => {
+  ([page, text]) => {
     const part = parse(text, { merge: true });
     const whole = part.version
       ? text
@@ -47,11 +52,13 @@ test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text]
           ...part,
           brokers: { ...BROKERS, ...part.brokers },
         });
-    expect(problemsOf(whole, { files: { 'pay.ts': '' } })).toEqual([]);
+    expect(problemsOf(whole, { files: { 'pay.ts': '', ...filesOf(page) } })).toEqual([]);
   },
 );
 
 test('the first route works as written', ({ lab }) => follow(lab, 'docs/first-route.md'));
+
+test.for(['docs/contracts.md', 'docs/trying.md'])('%s works as written', (page, { lab }) => follow(lab, page, { offline: true }));
 
 test("the README's walk works as written, and its table routes a reading", async ({ lab }) => {
   const { shell } = await follow(lab, 'README.md');
