@@ -2,6 +2,8 @@ import { inspectMarks } from '../consumers/marks/open-marks.js';
 import { storePrefix } from '../gateways/nats/store/layout.js';
 import { errorText } from '../router/error-text.js';
 import type { TopicUse } from '../router/gateway.js';
+import { storedName } from '../router/names.js';
+import { layoutOf, sourceParts } from '../router/running/layout.js';
 import { readersOf, type Broker, type Table } from '../router/table/table.js';
 import { TopicPattern } from '../router/topics/pattern.js';
 import { withGateway } from './gateway.js';
@@ -13,7 +15,7 @@ export interface BrokerReport {
   readonly warnings: readonly string[];
 }
 
-/** Asks every broker about the topics that the table uses, and tries each database of marks. It changes nothing. */
+/** Asks every broker about the topics that the table uses, and tries each database of marks and each webhook. It changes nothing. */
 export function inspectBrokers(table: Table): Promise<BrokerReport[]> {
   const brokers = [...table.brokers.values()].map((broker) =>
     report(
@@ -25,9 +27,12 @@ export function inspectBrokers(table: Table): Promise<BrokerReport[]> {
     const settings = reader.kind === 'route' ? reader.dedupe : reader.idempotency;
     return settings?.url === undefined
       ? []
-      : [report(`the ${settings.store} marks of ${reader.name}`, inspectMarks(settings))];
+      : [report(`the ${settings.store} marks of ${reader.name}`, inspectMarks(settings, `${table.name}:${reader.name}`))];
   });
-  return Promise.all([...brokers, ...marks]);
+  const webhooks = table.consumers.flatMap(({ name, webhook }) =>
+    webhook ? report(`the webhook of ${name}`, import('../consumers/webhook.js').then(({ inspectWebhook }) => inspectWebhook(webhook))) : [],
+  );
+  return Promise.all([...brokers, ...marks, ...webhooks]);
 }
 
 async function report(name: string, inspection: Promise<string[]>): Promise<BrokerReport> {
@@ -43,8 +48,9 @@ function usesOf({ name, routes, consumers, store }: Table, broker: Broker): Topi
   for (const reader of [...routes, ...consumers]) {
     const { source } = reader;
     const readsTwice = reader.kind === 'route' && reader.isolate && !reader.buffer;
+    const position = storedName(name, reader.name, ...(sourceParts(layoutOf(reader))[0] ?? []));
     for (const pattern of source.broker === broker ? source.patterns : [])
-      uses.push({ role: 'source', pattern, settings: source.settings, readsTwice });
+      uses.push({ role: 'source', pattern, settings: source.settings, readsTwice, position });
   }
   for (const to of routes.flatMap(({ destinations }) => destinations)) {
     if (to.broker === broker) uses.push({ role: 'destination', pattern: to.topic.pattern });

@@ -1,6 +1,7 @@
 import { errorText } from '../router/error-text.js';
 import { Board } from '../router/replicas/board.js';
 import { askReplicas, type Answers, type Question } from '../router/replicas/overview.js';
+import { secretOf } from '../router/security/secret-file.js';
 import { formatAddress, parseAddress } from '../router/table/scalars.js';
 import type { Table } from '../router/table/table.js';
 import { say } from './output.js';
@@ -38,8 +39,9 @@ export async function withReplicas<T>(table: Table, { admin }: AskOptions, use: 
 }
 
 async function askAdminPort<Answer>(address: string, table: Table, question: Question): Promise<Answers<Answer>> {
-  const request = async (path: Question): Promise<{ mesh?: unknown; replicas?: Answer[] }> => {
-    const options = { method: path === 'reload' ? 'POST' : 'GET', signal: AbortSignal.timeout(TIMEOUT_MS[path]) };
+  const request = async (path: Question): Promise<{ mesh?: unknown; error?: unknown; replicas?: Answer[] }> => {
+    const token = secretOf(table.admin.token, table.admin.tokenFile)?.trim();
+    const options = { method: path === 'reload' ? 'POST' : 'GET', signal: AbortSignal.timeout(TIMEOUT_MS[path]), redirect: 'error' as const, headers: token ? { authorization: `Bearer ${token}` } : undefined };
     try {
       return (await (await fetch(`http://${address}/${path}`, options)).json()) as object;
     } catch (cause) {
@@ -47,6 +49,7 @@ async function askAdminPort<Answer>(address: string, table: Table, question: Que
     }
   };
   const status = await request('status');
+  if (typeof status.error === 'string') throw new Error(`the router at ${address} refuses: ${status.error}`);
   if (status.mesh !== table.name) throw new Error(`what answers at ${address} is no replica of "${table.name}"`);
   const { replicas = [] } = question === 'status' ? status : await request(question);
   return { board: new Board(), answers: replicas, silent: [] };

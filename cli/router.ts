@@ -2,7 +2,7 @@ import { AdminServer } from '../console/admin-server.js';
 import { Surroundings } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
 import { Mesh, type Changes } from '../router/mesh.js';
-import { parseAddress, type Address } from '../router/table/scalars.js';
+import { parseAddress } from '../router/table/scalars.js';
 import { narrow, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
@@ -41,10 +41,10 @@ export interface Launched extends Router {
   answer(question: string): Promise<object>;
 }
 
-export function adminAddress({ admin }: Table, listen: RouterOptions['listen']): Address {
+export function adminSettings({ admin }: Table, listen: RouterOptions['listen']): Table['admin'] {
   const address = typeof listen === 'string' ? parseAddress(listen) : admin.listen;
   if (!address) throw new UsageError('--listen takes a host and port, such as 127.0.0.1:9464');
-  return address;
+  return { ...admin, listen: address };
 }
 
 /** Wires a table to its gateways, its store, its handlers and the admin port. `read` gives the table for a reload. */
@@ -61,9 +61,9 @@ export async function launch(
   checkHandlerNames(whole, handlers);
   for (const name of wanted ?? []) readerNamed(whole, name);
   const table = select(whole);
-  const address = adminAddress(table, listen);
+  const settings = adminSettings(table, listen);
   const parts = await partsFor(table, { handlers });
-  const admin = listen === false ? undefined : await AdminServer.listen(address);
+  const admin = listen === false ? undefined : await AdminServer.listen(settings);
   for (const warning of table.warnings) log.warn(warning);
   const answer = (question: string): Promise<object> => (question === 'reload' ? reloader.answer() : mesh.report());
   const mesh: Mesh = new Mesh(await Surroundings.open(table, parts, log), answer);

@@ -4,7 +4,9 @@ import type { AddressInfo } from 'node:net';
 import { errorCode, errorText } from '../router/error-text.js';
 import type { ReadinessScope } from '../router/mesh.js';
 import type { Question } from '../router/replicas/overview.js';
-import { formatAddress, type Address } from '../router/table/scalars.js';
+import { formatAddress } from '../router/table/scalars.js';
+import type { Table } from '../router/table/table.js';
+import { AdminAccess } from './admin-access.js';
 
 interface Answer {
   readonly status: number;
@@ -26,6 +28,7 @@ export interface Served {
 
 const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 const RELOAD = '/reload';
+const OPEN = ['/healthz', '/readyz', '/metrics'];
 
 const json = (status: number, body: object): Answer => ({
   status,
@@ -60,16 +63,19 @@ export class AdminServer {
       .catch((error: unknown) => json(500, { error: errorText(error) }))
       .then(({ status, type, body }) =>
         response
-          .writeHead(status, { 'content-type': type, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
+          .writeHead(status, { 'content-type': type, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', ...(status === 401 && { 'www-authenticate': 'Bearer' }) })
           .end(body),
       );
   });
+  #access: AdminAccess | undefined;
   #handlers: Map<string, Handler> | undefined;
 
-  static async listen(address: Address): Promise<AdminServer> {
+  static async listen(settings: Table['admin']): Promise<AdminServer> {
+    const { listen: address } = settings;
     const admin = new AdminServer();
     try {
       await once(admin.#server.listen(address), 'listening');
+      admin.#access = new AdminAccess(settings, (admin.#server.address() as AddressInfo).address);
       return admin;
     } catch (cause) {
       const why = errorCode(cause) === 'EADDRINUSE' ? 'the port is in use' : errorText(cause);
@@ -102,8 +108,8 @@ export class AdminServer {
     if (!handler) return json(404, { error: 'not found', paths: [...this.#handlers.keys()] });
     const allowed = path === RELOAD ? ['POST'] : ['GET', 'HEAD'];
     if (!allowed.includes(method)) return json(405, { error: `only ${allowed[0]} is allowed` });
-    // Any web page can have a browser post to a local port, and the browser then says so.
-    if (method === 'POST' && headers.origin !== undefined) return json(403, { error: 'not from a web page' });
+    const refusal = this.#access?.refusal(headers, OPEN.includes(path));
+    if (refusal) return json(refusal.status, { error: refusal.error });
     return handler(new URLSearchParams(query));
   }
 }

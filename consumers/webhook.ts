@@ -1,13 +1,19 @@
 import { createHmac, hash } from 'node:crypto';
+import { once } from 'node:events';
 import { Agent as HttpAgent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
+import { connect } from 'node:net';
+import { connect as connectSecurely, type ConnectionOptions } from 'node:tls';
 import { escapeAttribute } from '../router/cloudevents/attributes.js';
 import { errorText } from '../router/error-text.js';
 import { EMPTY, type Header } from '../router/event.js';
 import { escapeHeader } from '../router/headers/escape.js';
+import { basicAuth } from '../router/http-json.js';
 import { clip } from '../router/printable.js';
 import type { Codec } from '../router/schemas/codec.js';
-import type { WebhookSettings } from '../router/table/consumer-schema.js';
+import { secretOf } from '../router/security/secret-file.js';
+import { tlsOptions } from '../router/security/tls.js';
+import { WEBHOOK_SECRET, type WebhookSettings } from '../router/table/consumer-schema.js';
 import { PermanentError, UnavailableError, type Handler, type HandlerEvent } from './handler.js';
 
 type Meaning = keyof WebhookSettings['statuses'];
@@ -21,6 +27,7 @@ const DEFAULTS: Record<Meaning, readonly string[]> = {
 };
 
 const BODY_SHOWN = 200;
+const INSPECT_MS = 5000;
 
 const HTTP_HEADERS = {
   allowsName: (name: string): boolean => /^[\w.-]+$/.test(name),
@@ -41,21 +48,18 @@ export function meaningOf(status: number, statuses: WebhookSettings['statuses'])
 export function webhookHandler(settings: WebhookSettings, codec: Codec): Handler {
   const url = new URL(settings.url);
   const agent = new (url.protocol === 'https:' ? HttpsAgent : HttpAgent)({ keepAlive: true, timeout: 4000 });
-  const secrets = [
-    ...Object.values(settings.headers).flatMap((value) => value.split(' ')),
-    ...url.searchParams.values(),
-    url.password,
-  ].filter(({ length }) => length >= 6);
-
   return async (event, { attempt, signal }) => {
+    const { secret, token, tls } = credentialsOf(settings, url);
     const headers = {
       'content-type': codec.contentType,
-      ...eventHeaders(event, attempt, settings.secret),
+      ...eventHeaders(event, attempt, secret),
+      ...(token && { authorization: `Bearer ${token}` }),
       ...settings.headers,
     };
-    const { status, retryAfter, body } = await post(url, { agent, headers, signal }, event.raw ?? EMPTY);
+    const { status, retryAfter, body } = await post(url, { ...tls, agent, headers, signal }, event.raw ?? EMPTY);
     const meaning = meaningOf(status, settings.statuses);
     if (meaning === 'done') return;
+    const secrets = [...Object.values(settings.headers).flatMap((value) => value.split(' ')), ...url.searchParams.values(), ...loginIn(url), token ?? '', secret ?? ''].filter(({ length }) => length >= 6);
     const shown = clip(
       secrets
         .reduce((text, secret) => text.replaceAll(secret, '***'), body)
@@ -67,6 +71,36 @@ export function webhookHandler(settings: WebhookSettings, codec: Codec): Handler
     if (meaning === 'outage') throw new UnavailableError(message, { retryAfterMs: parseRetryAfter(retryAfter) });
     throw meaning === 'permanent' ? new PermanentError(message) : new Error(message);
   };
+}
+
+/** As the files have them now. One that is of no use hits every event alike. */
+function credentialsOf(settings: WebhookSettings, url: URL): { secret?: string | undefined; token?: string | undefined; tls?: ConnectionOptions | undefined } {
+  try {
+    const [secret, token] = [secretOf(settings.secret, settings.secretFile)?.trim(), secretOf(undefined, settings.tokenFile)?.trim()];
+    if (secret !== undefined && !WEBHOOK_SECRET.test(secret)) throw new Error('`secretFile` holds no whsec_ and then base64');
+    if (token !== undefined && !/^[!-~]+$/.test(token)) throw new Error('`tokenFile` holds more than visible ASCII characters');
+    return { secret, token, tls: url.protocol === 'https:' ? tlsOptions(settings.tls ?? {}, url.hostname) : undefined };
+  } catch (error) {
+    throw new UnavailableError(`the webhook cannot be called: ${errorText(error)}`);
+  }
+}
+
+/** In each form in which a server could repeat it. */
+function loginIn({ username, password }: URL): string[] {
+  const [name, secret] = [decodeURIComponent(username), decodeURIComponent(password)];
+  return [password, secret, password && basicAuth(name, secret).slice('Basic '.length)];
+}
+
+/** Connects, and sends nothing. So only an event shows whether the webhook takes our login. */
+export async function inspectWebhook(settings: WebhookSettings): Promise<string[]> {
+  const url = new URL(settings.url);
+  const { tls } = credentialsOf(settings, url);
+  const address = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || (tls ? 443 : 80)) };
+  const socket = tls ? connectSecurely({ ...address, ...tls }) : connect(address);
+  socket.setTimeout(INSPECT_MS, () => socket.destroy(new Error('connecting took too long')));
+  await once(socket, tls ? 'secureConnect' : 'connect');
+  socket.on('error', () => undefined).destroy();
+  return [];
 }
 
 /** An event's own headers get a prefix, so that no sender can set `Authorization` or `Host`. */

@@ -43,7 +43,7 @@ export interface Gateway<From = unknown, To = unknown> extends Readable<From> {
   ): Promise<Session>;
   /** The last events that it has stored, oldest first, and taken from nobody. Undefined where it stores none. */
   recent?(patterns: readonly TopicPattern[], count: number): Promise<IncomingEvent[] | undefined>;
-  /** Looks for broker settings that lose events on these topics. Changes nothing. */
+  /** Looks for broker settings that lose events on these topics. Changes nothing. Rejects for a missing permission. */
   inspect(uses: readonly TopicUse<From>[]): Promise<string[]>;
 }
 
@@ -147,5 +147,7 @@ export interface Writer {
 }
 
 export type TopicUse<From = unknown> =
-  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From; readonly readsTwice: boolean }
+  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From; readonly readsTwice: boolean;
+ /** The name that one of its positions is stored under. */
+ readonly position: string }
   | { readonly role: 'destination' | 'store'; readonly pattern: TopicPattern };

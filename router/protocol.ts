@@ -3,6 +3,7 @@ import type { Binding } from './cloudevents/attributes.js';
 import type { Gateway } from './gateway.js';
 import type { TextHeaderRules } from './headers/escape.js';
 import type { Log } from './log.js';
+import type { TlsSettings } from './security/tls.js';
 import type { TopicPattern } from './topics/pattern.js';
 import type { TopicSyntax } from './topics/syntax.js';
 
@@ -12,6 +13,8 @@ export interface BrokerSettings {
   readonly url: string[];
   readonly username?: string | undefined;
   readonly password?: string | undefined;
+  readonly passwordFile?: string | undefined;
+  readonly tls?: TlsSettings | undefined;
 }
 
 /** How events look on a protocol. */
@@ -96,6 +99,8 @@ export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From
   capabilities(settings: Settings): Capabilities;
   /** The key of a broker's settings that lists what `declare` creates. A reload can change it without reconnecting. */
   readonly declarations?: string;
+  /** Its own ways to log in, each by the keys that give it. A broker has one of these, or `username`. */
+  readonly logins: readonly (readonly string[])[];
   /** Why this broker cannot be the store. Absent on protocols that never can. */
   storeProblem?(settings: Settings): string | undefined;
   bindings(operation: Operation<Settings, From, To>): Bindings;

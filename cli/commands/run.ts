@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { withFields } from '../../router/log.js';
 import { createLog, type LogOptions } from '../logger.js';
-import { adminAddress, launch, type RouterOptions } from '../router.js';
+import { adminSettings, launch, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
 import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
@@ -19,7 +19,7 @@ export default async function run(options: Options): Promise<void> {
   if (workers === 1 || worker) return runReplica(options, worker);
   const table = loadTable(options);
   const { supervise } = await import('../workers/supervise.js');
-  process.exitCode = await supervise(table.name, workers, adminAddress(table, options.listen), createLog(options));
+  process.exitCode = await supervise(table.name, workers, adminSettings(table, options.listen), createLog(options));
 }
 
 /** A worker has no admin port, leaves it to its supervisor to say that all is ready, and ends with that one. */

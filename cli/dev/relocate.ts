@@ -12,7 +12,7 @@ export function relocate(table: Table, urls: LocalUrls): Table {
     if (broker)
       brokers.set(name, {
         ...broker,
-        settings: { ...withOneReplica(broker.settings), url: [url], username: undefined, password: undefined },
+        settings: { ...withOneReplica(broker.settings), ...withoutLogin(broker), url: [url] },
       });
   }
   const moved = <T extends { readonly broker: Broker }>(user: T): T[] => {
@@ -34,6 +34,10 @@ export function relocate(table: Table, urls: LocalUrls): Table {
   });
   const store = 'broker' in table.store ? (moved(table.store)[0] ?? table.store) : table.store;
   return { ...table, brokers, routes, consumers, store: { ...store, replicas: 1 } };
+}
+
+function withoutLogin({ protocol }: Broker): object {
+  return Object.fromEntries(['username', 'password', 'passwordFile', 'tls', 'domain', ...protocol.logins.flat()].map((key) => [key, undefined]));
 }
 
 /** Each local broker is a cluster of one. */

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { AdminServer, type Served } from '../../console/admin-server.js';
 import type { Log } from '../../router/log.js';
 import type { ReadinessScope } from '../../router/mesh.js';
-import type { Address } from '../../router/table/scalars.js';
+import type { Table } from '../../router/table/table.js';
 import { sleep } from '../../router/waiting.js';
 import { reloadOnHangUp, stopSignal } from '../signals.js';
 import { SummedMetrics, type Metric } from './summed-metrics.js';
@@ -62,9 +62,9 @@ class Crew implements Served {
 }
 
 /** Runs workers until it is told to stop. Resolves with the exit code. */
-export async function supervise(mesh: string, count: number, address: Address, log: Log): Promise<number> {
+export async function supervise(mesh: string, count: number, settings: Table['admin'], log: Log): Promise<number> {
   const stopped = stopSignal();
-  const admin = await AdminServer.listen(address);
+  const admin = await AdminServer.listen(settings);
   const crew = new Crew(mesh, log);
   // The first goes alone, so that a handler which cannot be loaded is reported once.
   const first = crew.hire().started;

@@ -1,7 +1,9 @@
 import pg from 'pg';
-import { errorText } from '../../router/error-text.js';
+import { errorCode, errorText } from '../../router/error-text.js';
 import type { MarkRecords, MarkTable, StoredMark, Transaction } from '../../router/marks/mark-table.js';
+import type { MarkSettings } from '../../router/table/consumer-schema.js';
 import { atMost, deferred, sleep } from '../../router/waiting.js';
+import { accessOf } from './access.js';
 import { PostgresTransaction, type Query } from './postgres-transaction.js';
 
 const TIMEOUT_MS = 5000;
@@ -19,6 +21,10 @@ CREATE TABLE IF NOT EXISTS meshyard_marks (
   PRIMARY KEY (scope, key)
 );
 CREATE INDEX IF NOT EXISTS meshyard_marks_expiry ON meshyard_marks (scope, expires_at)`;
+
+const RIGHTS = `
+SELECT "right", has_table_privilege(to_regclass('meshyard_marks'), "right") AS held
+FROM unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS "right"`;
 
 const EXPIRY = "clock_timestamp() + $4 * interval '1 millisecond'";
 const READ = 'SELECT value FROM meshyard_marks WHERE scope = $1 AND key = $2 AND expires_at > clock_timestamp()';
@@ -43,31 +49,25 @@ export class PostgresMarks implements MarkTable {
   readonly #broken = deferred<Error>();
   readonly #closed = new AbortController();
 
-  private constructor(url: string, scope: string, windowMs: number, transactions: number) {
-    const options = { connectionString: url, application_name: 'meshyard', keepAlive: true };
-    // An idle connection that breaks is only dropped from its pool.
-    const pool = (more: pg.PoolConfig): pg.Pool => new pg.Pool({ ...options, ...more }).on('error', () => undefined);
-    this.#own = pool({ max: CONNECTIONS, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
-    this.#forHandlers = pool({ max: Math.max(1, transactions), connectionTimeoutMillis: TIMEOUT_MS });
+  private constructor(settings: MarkSettings, scope: string, transactions: number) {
+    this.#own = poolOf(settings, { max: CONNECTIONS, query_timeout: TIMEOUT_MS });
+    this.#forHandlers = poolOf(settings, { max: Math.max(1, transactions) });
     this.#scope = scope;
-    this.#windowMs = windowMs;
+    this.#windowMs = settings.window;
     this.broken = this.#broken.promise;
     ({ read: this.read, write: this.write } = this.#recordsOn((text, values) =>
       this.#own.query(text, values as unknown[]),
     ));
   }
 
-  static async open(url: string, scope: string, windowMs: number, transactions: number): Promise<PostgresMarks> {
-    const marks = new PostgresMarks(url, scope, windowMs, transactions);
+  static async open(settings: MarkSettings, scope: string, transactions: number): Promise<PostgresMarks> {
+    const marks = new PostgresMarks(settings, scope, transactions);
     try {
       // Looking first lets a login without the right to create use a table that was made for it.
-      const { rows } = await marks.#own.query<{ found: string | null }>(
-        "SELECT to_regclass('meshyard_marks') AS found",
-      );
-      if (!rows[0]?.found) await marks.#own.query(CREATE);
+      if (!(await hasTable(marks.#own))) await marks.#own.query(CREATE);
     } catch (cause) {
       await marks.close();
-      throw new Error(`cannot use PostgreSQL: ${errorText(cause)}`, { cause });
+      throw new Error(describe(cause), { cause });
     }
     marks.#keepSweeping().catch(marks.#broken.resolve);
     return marks;
@@ -108,11 +108,48 @@ export class PostgresMarks implements MarkTable {
   }
 }
 
-export async function inspectPostgres(url: string): Promise<string[]> {
-  const pool = new pg.Pool({ connectionString: url, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
-  const asked = pool.query<{ name: string }>(
-    "SELECT name FROM pg_settings WHERE name IN ('fsync', 'synchronous_commit') AND setting = 'off'",
-  );
-  const { rows } = await asked.finally(() => void pool.end());
-  return rows.map(({ name }) => `PostgreSQL has ${name} off, so a crash can undo a commit whose event was acked`);
+function poolOf(settings: MarkSettings, more: pg.PoolConfig): pg.Pool {
+  let access = accessOf(settings);
+  // A pool connects whenever it likes, and each connection is to get the secrets as they are then.
+  class Client extends pg.Client {
+    constructor(config?: pg.ClientConfig) {
+      try {
+        access = accessOf(settings);
+      } catch {
+        // The pool could not handle an error here. The last good ones may still work.
+      }
+      super({ ...config, connectionString: access.url, ...(access.tls && { ssl: { ...access.tls } }) });
+    }
+  }
+  const options = { application_name: 'meshyard', keepAlive: true, connectionTimeoutMillis: TIMEOUT_MS };
+  // An idle connection that breaks is only dropped from its pool.
+  return new pg.Pool({ ...options, ...more, Client }).on('error', () => undefined);
+}
+
+/** Rejects if it is there, and the login may not use it in every way. */
+async function hasTable(pool: pg.Pool): Promise<boolean> {
+  const { rows } = await pool.query<{ right: string; held: boolean | null }>(RIGHTS);
+  const missing = rows.filter(({ held }) => held === false).map(({ right }) => right);
+  if (missing.length > 0) throw new Error(`the login may not ${missing.join(', ')} on the table meshyard_marks`);
+  return rows.every(({ held }) => held);
+}
+
+function describe(error: unknown): string {
+  const refused = String(errorCode(error)).startsWith('28') ? 'the login was refused: ' : '';
+  return `cannot use PostgreSQL: ${refused}${errorText(error)}`;
+}
+
+export async function inspectPostgres(settings: MarkSettings): Promise<string[]> {
+  const pool = poolOf(settings, { query_timeout: TIMEOUT_MS });
+  try {
+    await hasTable(pool);
+    const { rows } = await pool.query<{ name: string }>(
+      "SELECT name FROM pg_settings WHERE name IN ('fsync', 'synchronous_commit') AND setting = 'off'",
+    );
+    return rows.map(({ name }) => `PostgreSQL has ${name} off, so a crash can undo a commit whose event was acked`);
+  } catch (cause) {
+    throw new Error(describe(cause), { cause });
+  } finally {
+    void pool.end();
+  }
 }

@@ -1,7 +1,9 @@
 import { Redis } from 'ioredis';
 import { errorText } from '../../router/error-text.js';
 import type { MarkTable } from '../../router/marks/mark-table.js';
+import type { MarkSettings } from '../../router/table/consumer-schema.js';
 import { deferred, type Deferred } from '../../router/waiting.js';
+import { accessOf } from './access.js';
 
 const TIMEOUT_MS = 5000;
 const PING_MS = 5000;
@@ -11,8 +13,9 @@ if redis.call('GET', KEYS[1]) ~= ARGV[1] then return nil end
 return redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])`;
 
 /** One string key for each mark. A mark's value serves as its revision, since no two claims have the same. */
-export async function openRedisMarks(url: string, scope: string, windowMs: number): Promise<MarkTable> {
-  const { redis, broken } = await connect(url);
+export async function openRedisMarks(settings: MarkSettings, scope: string): Promise<MarkTable> {
+  const windowMs = settings.window;
+  const { redis, broken } = await connect(settings, scope);
   const pinger = setInterval(() => void redis.ping().catch(broken.resolve), PING_MS);
 
   return {
@@ -35,9 +38,11 @@ export async function openRedisMarks(url: string, scope: string, windowMs: numbe
   };
 }
 
-export async function inspectRedis(url: string): Promise<string[]> {
-  const { redis } = await connect(url);
-  const info = await redis.info().finally(() => redis.disconnect());
+export async function inspectRedis(settings: MarkSettings, scope: string): Promise<string[]> {
+  const { redis } = await connect(settings, scope);
+  const info = await redis.info().catch(() => undefined);
+  redis.disconnect();
+  if (info === undefined) return ['Redis has settings that this login may not read with INFO, so they were not checked'];
   const evicts = !/^maxmemory:0\s/m.test(info) && !/^maxmemory_policy:noeviction/m.test(info);
   return [
     evicts &&
@@ -46,10 +51,15 @@ export async function inspectRedis(url: string): Promise<string[]> {
   ].filter((risk) => typeof risk === 'string');
 }
 
-async function connect(url: string): Promise<{ redis: Redis; broken: Deferred<Error> }> {
+async function connect(settings: MarkSettings, scope: string): Promise<{ redis: Redis; broken: Deferred<Error> }> {
+  const { url, tls } = accessOf(settings);
   const broken = deferred<Error>();
   // The client's own reconnecting would send again commands that may have been carried out.
   const redis = new Redis(url, {
+    ...(tls && { tls }),
+    // Each would need a permission of its own.
+    enableReadyCheck: false,
+    disableClientInfo: true,
     lazyConnect: true,
     retryStrategy: null,
     enableOfflineQueue: false,
@@ -57,9 +67,14 @@ async function connect(url: string): Promise<{ redis: Redis; broken: Deferred<Er
     socketTimeout: TIMEOUT_MS,
   });
   redis.on('error', broken.resolve).on('end', () => broken.resolve(new Error('the connection was closed')));
-  await redis.connect().catch(async (cause: unknown) => {
+  try {
+    await redis.connect().catch(() => broken.promise.then((cause) => Promise.reject(cause)));
+    // It shows a refused login, and a missing permission, before any event does.
+    await Promise.race([redis.get(`${scope}:probe`), broken.promise.then((cause) => Promise.reject(cause))]);
+  } catch (cause) {
     redis.disconnect();
-    throw new Error(`cannot connect to Redis: ${errorText(await broken.promise)}`, { cause });
-  });
+    const refused = /^(?:WRONGPASS|NOAUTH)/.test(errorText(cause));
+    throw new Error(`cannot use Redis: ${refused ? 'the login was refused' : errorText(cause)}`, { cause });
+  }
   return { redis, broken };
 }

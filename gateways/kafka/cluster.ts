@@ -1,7 +1,8 @@
+import type { TlsSettings } from '../../router/security/tls.js';
 import { endpointsOf } from '../../router/table/broker-schema.js';
 import { formatAddress, type Address } from '../../router/table/scalars.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
-import { createErrorFromCode, type BrokerOptions } from './kafkajs.js';
+import { createErrorFromCode } from './kafkajs.js';
 import { fetchMetadata, type Metadata, type TopicInfo } from './metadata.js';
 import { Node } from './node.js';
 import { KAFKA_URL, type KafkaSettings } from './settings.js';
@@ -12,22 +13,25 @@ import { KAFKA_URL, type KafkaSettings } from './settings.js';
  */
 export class Cluster {
   readonly #seeds: Address[];
-  readonly #sasl: BrokerOptions['sasl'];
+  readonly #settings: KafkaSettings;
+  /** For every server, also those that the cluster names itself. */
+  readonly #tls: TlsSettings | undefined;
   readonly #nodes = new Map<string, Node>();
   #known: Address[] = [];
   #closed = false;
 
   constructor(settings: KafkaSettings) {
-    const { addresses, username, password = '' } = endpointsOf(settings, KAFKA_URL);
-    this.#seeds = addresses;
-    this.#sasl = username === undefined ? undefined : { mechanism: settings.mechanism, username, password };
+    const endpoints = endpointsOf(settings, KAFKA_URL);
+    this.#seeds = endpoints.map(({ host, port }) => ({ host, port }));
+    this.#settings = settings;
+    this.#tls = endpoints.find(({ tls }) => tls)?.tls;
   }
 
   node(address: Address): Node {
     if (this.#closed) throw new Error('the connection was closed');
     const key = formatAddress(address);
     let node = this.#nodes.get(key);
-    if (!node || node.failure) this.#nodes.set(key, (node = new Node(address, this.#sasl)));
+    if (!node || node.failure) this.#nodes.set(key, (node = new Node(address, this.#settings, this.#tls)));
     return node;
   }
 
@@ -83,8 +87,17 @@ export const TOPIC_NOT_AUTHORISED = 29;
 export function describeTopicError({ name, errorCode }: Pick<TopicInfo, 'name' | 'errorCode'>): string {
   if (errorCode === UNKNOWN_TOPIC)
     return `there is no topic "${name}". Create it, or declare it under the broker's \`topics\``;
+  if (errorCode === TOPIC_NOT_AUTHORISED) return `the login may not use the topic "${name}"`;
   const { type, message } = createErrorFromCode(errorCode);
   return `topic "${name}": ${message} (${type})`;
+}
+
+/** Each by its bit among a topic's operations. */
+const OPERATIONS = { read: 1 << 3, write: 1 << 4 };
+
+/** Throws if the broker says that the login lacks this permission. */
+export function checkAllowed({ name, operations }: TopicInfo, operation: keyof typeof OPERATIONS): void {
+  if (operations !== undefined && !(operations & OPERATIONS[operation])) throw new Error(`the login may not ${operation} the topic "${name}"`);
 }
 
 export interface TopicPartition {

@@ -1,8 +1,10 @@
 import { errorText } from '../../router/error-text.js';
 import type { TopicUse } from '../../router/gateway.js';
 import { formatDuration } from '../../router/table/scalars.js';
-import type { Cluster } from './cluster.js';
+import { checkAllowed, type Cluster } from './cluster.js';
+import { Group } from './group.js';
 import type { TopicInfo } from './metadata.js';
+import { partitionsOf } from './offsets.js';
 import type { KafkaSettings } from './settings.js';
 
 const TOPIC_RESOURCE = 2;
@@ -14,14 +16,18 @@ export async function inspectTopics(
   uses: readonly TopicUse[],
 ): Promise<string[]> {
   const findings = new Set<string>();
-  for (const { pattern } of uses) {
+  for (const use of uses) {
+    const { pattern } = use;
     try {
       const topics = await cluster.topicsMatching([pattern]);
       if (topics.length === 0) findings.add(`no topic matches "${pattern.filter}"`);
+      for (const topic of topics) checkAllowed(topic, use.role === 'source' ? 'read' : 'write');
+      if (use.role === 'source') await new Group(cluster, use.position).committed(partitionsOf(topics));
       for (const topic of topics)
         for (const risk of risksOf(topic, await configOf(cluster, topic)))
           findings.add(`the topic ${topic.name} ${risk}`);
     } catch (error) {
+      if (errorText(error).startsWith('the login may not')) throw error;
       const declared =
         Object.hasOwn(settings.topics, pattern.filter) && errorText(error).startsWith('there is no topic');
       findings.add(

@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { AssignerProtocol as Assigner } from 'kafkajs';
+import type { Sasl } from './login.js';
 
 const require = createRequire(import.meta.url);
 
@@ -44,7 +45,9 @@ interface Membership {
 export interface Broker {
   readonly connectionPool: ConnectionPool;
   readonly versions: Record<number, { maxVersion: number } | undefined>;
+  /** Also logs in again, once a login is about to run out. */
   connect(): Promise<void>;
+  isConnected(): boolean;
   initProducerId(request: { transactionTimeout: number }): Promise<{ producerId: string; producerEpoch: number }>;
   createTopics(request: { topics: object[] }): Promise<unknown>;
   describeConfigs(request: {
@@ -84,7 +87,7 @@ export interface Broker {
 export interface BrokerOptions {
   readonly host: string;
   readonly port: number;
-  readonly sasl: { mechanism: string; username: string; password: string } | undefined;
+  readonly sasl: Sasl | undefined;
   readonly connectionTimeout: number;
   socketFactory(options: { onConnect: () => void }): Socket;
 }
@@ -111,12 +114,15 @@ queue.scheduleCheckPendingRequests = function (): void {
   if ((this as typeof queue).pending.length > 0) schedule.call(this);
 };
 
+/** How long before its session ends a connection logs in again. */
+const RELOGIN_MS = 2000;
+
 const ignore = (): void => undefined;
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): unknown => logger };
 
 /** A broker on exactly one connection, with no timeouts for requests. Those are the caller's. */
 export function createBroker(options: BrokerOptions): Broker {
-  const pool = new Pool({ ...options, logger, clientId: 'meshyard', enforceRequestTimeout: false });
+  const pool = new Pool({ ...options, logger, clientId: 'meshyard', enforceRequestTimeout: false, reauthenticationThreshold: RELOGIN_MS });
   pool.getConnectionByRequest = () => pool.getConnection();
   return new KafkaBroker({ connectionPool: pool, logger });
 }

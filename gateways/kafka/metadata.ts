@@ -12,6 +12,8 @@ export interface TopicInfo {
   /** Tells a recreated topic from the one before it. Undefined before Kafka 2.8. */
   readonly id: string | undefined;
   readonly errorCode: number;
+  /** A bit for each thing that the login may do. Undefined where the broker does not tell. */
+  readonly operations: number | undefined;
   /** By partition. A leader is undefined while there is none. */
   readonly partitions: readonly { readonly leader: Address | undefined; readonly replicas: number }[];
 }
@@ -29,6 +31,7 @@ interface Raw {
     topic: string;
     id?: string | undefined;
     topicErrorCode: number;
+    operations?: number;
     partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[];
   }[];
 }
@@ -41,10 +44,11 @@ export async function fetchMetadata(node: Node, topics: readonly string[] | null
   return {
     brokers: [...addresses.values()],
     controller: addresses.get(raw.controllerId),
-    topics: raw.topicMetadata.map(({ topic, id, topicErrorCode, partitionMetadata }) => ({
+    topics: raw.topicMetadata.map(({ topic, id, topicErrorCode, partitionMetadata, operations = -1 }) => ({
       name: topic,
       id,
       errorCode: topicErrorCode,
+      operations: operations < 0 ? undefined : operations,
       partitions: partitionMetadata
         .sort((a, b) => a.partitionId - b.partitionId)
         .map(({ leader, replicas }) => ({ leader: addresses.get(leader), replicas: replicas.length })),
@@ -66,7 +70,7 @@ function askWithoutIds(node: Node, topics: readonly string[] | null, create: boo
 function askWithIds(node: Node, topics: readonly string[] | null, create: boolean): Promise<Raw> {
   const body = new Encoder().writeInt8(0).writeUVarInt(topics ? topics.length + 1 : 0);
   for (const topic of topics ?? []) body.writeBuffer(Buffer.alloc(16)).writeUVarIntString(topic).writeInt8(0);
-  body.writeInt8(Number(create)).writeBuffer(Buffer.alloc(3));
+  body.writeInt8(Number(create)).writeBuffer(Buffer.of(0, 1, 0)); // the operations of each topic, and not of the cluster
   return node.send({ ...METADATA, apiVersion: WITH_IDS }, body, decodeWithIds);
 }
 

@@ -1,8 +1,12 @@
 import { connect, type Socket } from 'node:net';
+import { connect as connectSecurely, type ConnectionOptions } from 'node:tls';
 import { errorText } from '../../router/error-text.js';
+import { tlsOptions, type TlsSettings } from '../../router/security/tls.js';
 import { formatAddress, type Address } from '../../router/table/scalars.js';
-import { createBroker, type Broker, type BrokerOptions, type Encoder } from './kafkajs.js';
+import { createBroker, type Broker, type Encoder } from './kafkajs.js';
+import { forgetToken, saslOf } from './login.js';
 import { Reader } from './records/reader.js';
+import type { KafkaSettings } from './settings.js';
 
 export const TIMEOUT_MS = 10_000;
 
@@ -18,24 +22,23 @@ export class Node {
   readonly #address: Address;
   readonly #broker: Broker;
   readonly #waiting = new Set<(cause: Error) => void>();
-  readonly #connected: Promise<void>;
+  readonly #settings: KafkaSettings;
+  /** The calls that are on the wire. */
+  readonly #sent = new Set<Promise<unknown>>();
+  /** Set while it connects, or logs in again. */
+  #loggingIn: Promise<void> | undefined;
   #socket: Socket | undefined;
 
-  constructor(address: Address, sasl: BrokerOptions['sasl']) {
+  /** Throws if a file of its login is of no use. */
+  constructor(address: Address, settings: KafkaSettings, tls: TlsSettings | undefined) {
+    const secure = tls && tlsOptions(tls, address.host);
     this.#address = address;
+    this.#settings = settings;
     this.#broker = createBroker({
       ...address,
-      sasl,
+      sasl: saslOf(settings),
       connectionTimeout: TIMEOUT_MS,
-      socketFactory: ({ onConnect }) => this.#dial(onConnect),
-    });
-    this.#connected = this.#broker.connect().catch((error: unknown) => {
-      const refused = /SASL/.test((error as Error).name + errorText(error));
-      this.destroy(
-        refused
-          ? `the login was refused. Check \`username\`, \`password\` and \`mechanism\` (${errorText(error)})`
-          : errorText(error),
-      );
+      socketFactory: ({ onConnect }) => this.#dial(secure, onConnect),
     });
   }
 
@@ -46,9 +49,7 @@ export class Node {
       const fail = (cause: Error): void => (finish(), reject(cause));
       this.#waiting.add(fail);
       if (this.failure) return fail(this.failure);
-      this.#connected
-        .then(() => (this.failure ? Promise.reject(this.failure) : use(this.#broker)))
-        .then((value) => (finish(), resolve(value)), fail);
+      this.#use(use).then((value) => (finish(), resolve(value)), fail);
     });
   }
 
@@ -65,12 +66,31 @@ export class Node {
     for (const fail of this.#waiting) fail(this.failure);
   }
 
-  #dial(onConnect: () => void): Socket {
+  async #use<T>(use: (broker: Broker) => Promise<T>): Promise<T> {
+    if (!this.#broker.isConnected()) this.#loggingIn ??= this.#logIn().finally(() => (this.#loggingIn = undefined));
+    await this.#loggingIn;
     if (this.failure) throw this.failure;
-    this.#socket = connect(
-      { ...this.#address, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 },
-      onConnect,
-    );
+    const sent = use(this.#broker);
+    this.#sent.add(sent);
+    return sent.finally(() => this.#sent.delete(sent));
+  }
+
+  /** A broker hangs up on a login that has run out, and on a request in the middle of a new one. */
+  async #logIn(): Promise<void> {
+    await Promise.allSettled(this.#sent);
+    await this.#broker.connect().catch((error: unknown) => {
+      const refused = /SASL/.test((error as Error).name + errorText(error));
+      if (refused) forgetToken(this.#settings);
+      this.destroy(refused ? `the login was refused (${errorText(error)})` : errorText(error));
+    });
+  }
+
+  #dial(secure: ConnectionOptions | undefined, onConnect: () => void): Socket {
+    // The library would connect again by itself, and the calls that it lost would wait in vain.
+    if (this.#socket) this.destroy('it closed the connection');
+    if (this.failure) throw this.failure;
+    const socket = secure ? connectSecurely({ ...this.#address, ...secure }, onConnect) : connect(this.#address, onConnect);
+    this.#socket = socket.setNoDelay(true).setKeepAlive(true, 30_000);
     // The library's own listener goes first, and turns the end of the socket into an error for what it waits for.
     const ended = (cause: string): unknown => setImmediate(() => this.destroy(cause));
     return this.#socket

@@ -18,6 +18,7 @@ export const kafka: Protocol<KafkaSettings, unknown, KafkaTo> = {
     },
   }),
   declarations: 'topics',
+  logins: [['oauth']],
   bindings: ({ action, mesh, reader, broker: { topics }, pattern: { isLiteral, filter } }) => ({
     channel: isLiteral
       ? {

@@ -113,7 +113,7 @@ export async function spawnKafka({
 
 export async function startLocalKafka({ settings, dir, say }: LocalRequest<KafkaSettings>): Promise<LocalBroker> {
   const runtime = await kafkaRuntime(say);
-  const port = await freePort(endpointsOf(settings, KAFKA_URL).addresses[0]);
+  const port = await freePort(endpointsOf(settings, KAFKA_URL)[0]);
   // macOS has a `java` that only offers to install one, and an old Java cannot load Kafka's classes.
   const server = await spawnKafka({ runtime, dir, port, controllerPort: await freePort() }).catch((cause: unknown) => {
     throw new NotInstalled(`Kafka needs Java 17 or newer, and ${errorText(cause)}`, { cause });

@@ -1,9 +1,10 @@
 import { z } from 'zod';
-import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { commonBrokerKeys, type UrlRules } from '../../router/table/broker-schema.js';
 import { choice, count, text } from '../../router/table/scalars.js';
+import { fileOf, httpUrl, tls } from '../../router/table/security-schema.js';
 import { KAFKA_TOPICS } from './wire.js';
 
-export const KAFKA_URL = { scheme: 'kafka', defaultPort: 9092 };
+export const KAFKA_URL: UrlRules = { kafka: { port: 9092 }, ssl: { port: 9093, secure: true } };
 
 /** In the order of their ids in a record batch. */
 export const CODECS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
@@ -26,6 +27,17 @@ export const kafkaSchemas = {
     mechanism: choice(['plain', 'scram-sha-256', 'scram-sha-512'])
       .default('plain')
       .describe('The SASL mechanism for `username` and `password`.'),
+    oauth: z
+      .strictObject({
+        tokenUrl: httpUrl.describe("The identity server's token endpoint."),
+        clientId: text.describe("The client's id."),
+        clientSecret: text.optional().describe('Its secret.'),
+        clientSecretFile: fileOf('clientSecret'),
+        scope: text.optional().describe('The scopes to ask for, with spaces between them.'),
+        tls: tls.describe('For the token endpoint.'),
+      })
+      .optional()
+      .describe('Logs in with SASL OAUTHBEARER, and a token from the client credentials grant.'),
     topics: z
       .record(topicName, topic)
       .default({})

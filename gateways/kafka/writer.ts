@@ -1,7 +1,7 @@
 import { errorText } from '../../router/error-text.js';
 import type { OutgoingEvent, Unavailable, WriteRequest, Writer } from '../../router/gateway.js';
 import type { Address } from '../../router/table/scalars.js';
-import { describeTopicError, groupBy, type Cluster } from './cluster.js';
+import { checkAllowed, describeTopicError, groupBy, type Cluster } from './cluster.js';
 import type { TopicInfo } from './metadata.js';
 import type { Node } from './node.js';
 import { PartitionQueue, unavailable } from './partition-queue.js';
@@ -40,7 +40,7 @@ export class KafkaWriter implements Writer {
   async check(): Promise<void> {
     const { isLiteral, filter } = this.#request.pattern;
     const [topic] = (await this.#cluster.metadata(isLiteral ? [filter] : [], true)).topics;
-    if (!topic || topic.errorCode === 0) return;
+    if (!topic || topic.errorCode === 0) return topic && checkAllowed(topic, 'write');
     await this.#declare();
     throw new Error(describeTopicError(topic));
   }

@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 
 export interface Unacked {
   readonly packetId: number;
@@ -7,11 +7,11 @@ export interface Unacked {
 
 /** Sends PUBACKs once events are settled, in the order that they came, and only on the socket that they came on. */
 export class Acks {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   readonly #queue: Unacked[] = [];
   #scheduled = false;
 
-  constructor(socket: Socket) {
+  constructor(socket: Duplex) {
     this.#socket = socket;
   }
 

@@ -1,10 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import { connect as connectSocket, type Socket } from 'node:net';
-import { MqttClient, ReasonCodes, type IClientOptions, type IConnackPacket } from 'mqtt';
+import type { Duplex } from 'node:stream';
+import { MqttClient, ReasonCodes, type IConnackPacket } from 'mqtt';
 import { errorCode, errorText } from '../../router/error-text.js';
 import type { Session } from '../../router/gateway.js';
-import { formatAddress, type Address } from '../../router/table/scalars.js';
+import { loginOf, type Endpoint } from '../../router/table/broker-schema.js';
+import { formatAddress } from '../../router/table/scalars.js';
 import { atMost, deferred } from '../../router/waiting.js';
+import type { MqttSettings } from './settings.js';
+import { openSocket } from './socket.js';
 
 export const TIMEOUT_MS = 10_000;
 
@@ -12,9 +15,9 @@ export const TIMEOUT_MS = 10_000;
 const LOGIN_REFUSED = new Set<unknown>([4, 5, 134, 135]);
 
 export interface Dial {
-  readonly address: Address;
+  readonly endpoint: Endpoint;
   readonly version: 4 | 5;
-  readonly options: IClientOptions;
+  readonly settings: MqttSettings;
 }
 
 export interface ConnectOptions {
@@ -34,19 +37,20 @@ export class Connection implements Session {
   readonly client: MqttClient;
   readonly version: 4 | 5;
   readonly broken: Promise<Error>;
-  readonly socket: Socket;
+  readonly socket: Duplex;
   connack: IConnackPacket | undefined;
   /** Whether we ended it for the broker's silence. */
   timedOut = false;
   readonly #broken = deferred<Error>();
 
-  private constructor({ address, version, options }: Dial, { clientId, session }: ConnectOptions) {
+  private constructor({ endpoint, version, settings }: Dial, { clientId, session }: ConnectOptions) {
     this.version = version;
     this.broken = this.#broken.promise;
-    // With Nagle's algorithm, an ack can wait 40 ms for company.
-    this.socket = connectSocket({ ...address, noDelay: true }).on('error', this.#broken.resolve);
+    const login = loginOf(settings);
+    this.socket = openSocket(endpoint).on('error', this.#broken.resolve);
     this.client = new MqttClient(() => this.socket, {
-      ...options,
+      ...login,
+      keepalive: Math.round(settings.keepalive / 1000),
       protocolVersion: version,
       clientId: clientId ?? `meshyard${randomBytes(7).toString('hex')}`,
       clean: !session,
@@ -79,7 +83,7 @@ export class Connection implements Session {
     const why = LOGIN_REFUSED.has(errorCode(outcome))
       ? 'the login was refused. Check `username` and `password`'
       : errorText(outcome);
-    throw new Error(`cannot connect to ${formatAddress(dial.address)}: ${why}`, { cause: outcome });
+    throw new Error(`cannot connect to ${formatAddress(dial.endpoint)}: ${why}`, { cause: outcome });
   }
 
   /** The call's result. The library leaves some calls hanging when the connection ends. */

@@ -15,12 +15,10 @@ export interface Negotiated {
 
 /** Finds an address that answers, and the best version that it speaks. */
 export async function negotiate(settings: MqttSettings): Promise<Negotiated> {
-  const { addresses, username, password } = endpointsOf(settings, MQTT_URL);
-  const options = { username, password, keepalive: Math.round(settings.keepalive / 1000) };
   let failure: unknown;
-  for (const address of addresses) {
+  for (const endpoint of endpointsOf(settings, MQTT_URL)) {
     const open = async (version: 4 | 5): Promise<Negotiated> => {
-      const dial = { address, version, options };
+      const dial = { endpoint, version, settings };
       return { dial, connection: await Connection.open(dial) };
     };
     try {

@@ -21,6 +21,7 @@ export const mqtt: Protocol<MqttSettings, MqttFrom, MqttTo> = {
       destination: ['keeps what it has acked until its subscribers have it'],
     },
   }),
+  logins: [],
   bindings: ({ settings }) => ({
     operation: {
       qos: 1,

@@ -45,7 +45,7 @@ export async function startLocalMqtt({ settings, dir, say }: LocalRequest<MqttSe
   const mosquitto = findProgram('mosquitto');
   if (!mosquitto && settings.protocol === '5')
     throw new Error('`protocol: 5` needs Mosquitto, which is not installed. Install it, or remove that key');
-  const port = await freePort(endpointsOf(settings, MQTT_URL).addresses[0]);
+  const port = await freePort(endpointsOf(settings, MQTT_URL)[0]);
   const server = await (
     mosquitto ? spawnMosquitto(mosquitto, dir, port) : await spawnNatsListener(await natsServerBinary(say), dir, port)
   ).ready();

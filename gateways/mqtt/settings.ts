@@ -1,8 +1,13 @@
 import { z } from 'zod';
-import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { commonBrokerKeys, type UrlRules } from '../../router/table/broker-schema.js';
 import { choice, count, duration, size } from '../../router/table/scalars.js';
 
-export const MQTT_URL = { scheme: 'mqtt', defaultPort: 1883 };
+export const MQTT_URL: UrlRules = {
+  mqtt: { port: 1883 },
+  mqtts: { port: 8883, secure: true },
+  ws: { port: 80, web: true },
+  wss: { port: 443, secure: true, web: true },
+};
 
 export const mqttSchemas = {
   broker: z.strictObject({

@@ -1,17 +1,28 @@
-import { connect, type JetStreamManager, type NatsConnection, type NatsError } from 'nats';
+import { randomInt } from 'node:crypto';
+import { connect, type JetStreamManager, type NatsConnection, type NatsError, type TlsOptions } from 'nats';
 import { errorCode, errorText } from '../../router/error-text.js';
 import { asBuffer } from '../../router/event.js';
 import type { Session } from '../../router/gateway.js';
-import type { Endpoints } from '../../router/table/broker-schema.js';
+import { tlsCause } from '../../router/security/tls-errors.js';
+import { tlsOptions } from '../../router/security/tls.js';
+import { endpointsOf, type Endpoint } from '../../router/table/broker-schema.js';
 import { formatAddress } from '../../router/table/scalars.js';
-import { atMost, sleep } from '../../router/waiting.js';
+import { atMost, deferred, sleep } from '../../router/waiting.js';
 import { Frames } from './frames.js';
 import { Inbound, type Message } from './inbound.js';
+import { loginOptions, type NatsAccess } from './login.js';
+import { OWN_INFO, mayNot, type Permissions } from './permissions.js';
+import { NATS_URL } from './settings.js';
 
 export const TIMEOUT_MS = 5000;
+export const LOCAL_API = '$JS.API';
+/** A server can be given new ones while we stay connected. */
+const PERMISSIONS_MS = 1000;
 
 const CAUSES: Record<string, string> = {
-  AUTHORIZATION_VIOLATION: 'the login was refused. Check `username` and `password`',
+  AUTHORIZATION_VIOLATION: 'the login was refused',
+  AUTHENTICATION_EXPIRED: 'the login has expired',
+  SERVER_OPT_NA: 'it does not offer TLS',
   CONNECTION_REFUSED: 'the connection was refused',
   CONNECTION_CLOSED: 'the connection was closed',
   TIMEOUT: 'the server did not answer in time',
@@ -19,7 +30,9 @@ const CAUSES: Record<string, string> = {
 };
 
 export function describeNatsError(error: unknown): string {
-  return CAUSES[String(errorCode(error))] ?? errorText(error);
+  const { permissionContext: denial, chainedError } = (error ?? {}) as Partial<NatsError>;
+  if (denial) return mayNot(denial.operation === 'publish' ? 'publish' : 'subscribe', denial.subject);
+  return (chainedError && tlsCause(chainedError)) ?? CAUSES[String(errorCode(error))] ?? errorText(error);
 }
 
 /** Gives a failed call a message that an operator can act on. */
@@ -65,12 +78,17 @@ export interface Watcher {
 export class Connection implements Session {
   readonly client: NatsConnection;
   readonly manager: JetStreamManager;
+  /** What the subjects of JetStream's API start with. */
+  readonly api: string;
   readonly broken: Promise<Error>;
   readonly #watchers = new Set<Watcher>();
+  readonly #refused = deferred<Error>();
   readonly #frames: Frames;
   readonly #inbound: Inbound;
+  #permissions = { known: Promise.resolve<Permissions>({}), until: -1 };
 
-  private constructor(client: NatsConnection, manager: JetStreamManager) {
+  private constructor(client: NatsConnection, manager: JetStreamManager, api: string) {
+    this.api = api;
     this.client = client;
     this.manager = manager;
     const { protocol } = client as unknown as Internals;
@@ -81,31 +99,57 @@ export class Connection implements Session {
       protocol.sendCommand(bytes);
       protocol.flushPending();
     });
-    this.broken = client
-      .closed()
-      .then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
+    const closed = client.closed().then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
+    this.broken = Promise.race([closed, this.#refused.promise]);
     void this.broken.then((cause) => this.#watchers.forEach((watcher) => watcher.closed(cause)));
     void this.#reportDenials();
   }
 
-  static async open({ addresses, username, password }: Endpoints): Promise<Connection> {
-    const servers = addresses.map(formatAddress);
+  /** Tries the servers in a random order, so that routers spread over a cluster. */
+  static async open(settings: NatsAccess): Promise<Connection> {
+    const endpoints = endpointsOf(settings, NATS_URL);
+    const first = randomInt(endpoints.length);
+    let failure: unknown;
+    for (const endpoint of [...endpoints.slice(first), ...endpoints.slice(0, first)]) {
+      try {
+        return await Connection.#dial(endpoint, settings);
+      } catch (error) {
+        // A server that is down says less than one that turns us away.
+        if (failure === undefined || errorCode(error) !== 'CONNECTION_REFUSED') failure = error;
+      }
+    }
+    throw new Error(`cannot connect to ${endpoints.map(formatAddress).join(', ')}: ${describeNatsError(failure)}`, { cause: failure });
+  }
+
+  static async #dial(endpoint: Endpoint, settings: NatsAccess): Promise<Connection> {
     const client = await connect({
-      servers,
-      user: username,
-      pass: password,
+      servers: formatAddress(endpoint),
+      ...loginOptions(settings),
+      ...(endpoint.tls && { tls: tlsOptions(endpoint.tls, endpoint.host) as TlsOptions }),
       name: 'meshyard',
       reconnect: false,
       timeout: TIMEOUT_MS,
       pingInterval: 3000,
       maxPingOut: 3,
       noAsyncTraces: true,
-    }).catch((cause: unknown) => {
-      throw new Error(`cannot connect to ${servers.join(', ')}: ${describeNatsError(cause)}`, { cause });
     });
-    const manager = await client.jetstreamManager({ checkAPI: false, timeout: TIMEOUT_MS });
+    const apiPrefix = settings.domain === undefined ? LOCAL_API : `$JS.${settings.domain}.API`;
+    const manager = await client.jetstreamManager({ apiPrefix, checkAPI: false, timeout: TIMEOUT_MS });
     while ((client as unknown as Internals).protocol.parser.state && !client.isClosed()) await sleep(1);
-    return new Connection(client, manager);
+    return new Connection(client, manager, apiPrefix);
+  }
+
+  /** Empty where the server does not tell: before 2.10, or if the login may not ask. */
+  async permissions(): Promise<Permissions> {
+    const ask = async (): Promise<Permissions> => {
+      const answer = await this.client.request(OWN_INFO, undefined, { timeout: TIMEOUT_MS });
+      return answer.json<{ data?: { permissions?: Permissions } }>().data?.permissions ?? {};
+    };
+    if (performance.now() > this.#permissions.until) {
+      const known = ask().catch(() => ((this.#permissions.until = Infinity), {}));
+      this.#permissions = { known, until: performance.now() + PERMISSIONS_MS };
+    }
+    return this.#permissions.known;
   }
 
   get maxPayload(): number {
@@ -159,6 +203,8 @@ export class Connection implements Session {
     for await (const { permissionContext } of this.client.status()) {
       // The server quotes the subject as Go does.
       const subject = permissionContext?.subject.replace(/\\(["\\])/g, '$1');
+      // Without an inbox nothing can be asked, and every request would only run out of time.
+      if (permissionContext?.operation === 'subscription' && subject?.startsWith('_INBOX.')) this.#refused.resolve(new Error(mayNot('subscribe', '_INBOX.>')));
       if (subject !== undefined) this.#watchers.forEach((watcher) => watcher.denied?.(subject));
     }
   }

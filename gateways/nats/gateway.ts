@@ -11,14 +11,13 @@ import type {
   WriteRequest,
   Writer,
 } from '../../router/gateway.js';
-import { endpointsOf } from '../../router/table/broker-schema.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { Connection } from './connection.js';
 import { openCoreSource } from './core-source.js';
 import { removeDurable } from './durable.js';
 import { followStreams, recentInStreams } from './history.js';
-import { inspectStreams } from './inspect.js';
-import { NATS_URL, type NatsFrom, type NatsSettings } from './settings.js';
+import { checkPermissions, inspectStreams } from './inspect.js';
+import { type NatsFrom, type NatsSettings } from './settings.js';
 import { durablesFor, openStreamSource, totalLag } from './stream-source.js';
 import { declareStreams } from './streams.js';
 import { subscribe } from './subscription.js';
@@ -37,7 +36,7 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   }
 
   async connect(): Promise<Session> {
-    return (this.#connection = await Connection.open(endpointsOf(this.#settings, NATS_URL)));
+    return (this.#connection = await Connection.open(this.#settings));
   }
 
   connection(): Connection {
@@ -98,6 +97,7 @@ export class NatsGateway implements Gateway<NatsFrom>, WriterHost {
   }
 
   async inspect(uses: readonly TopicUse<NatsFrom>[]): Promise<string[]> {
+    await checkPermissions(this.connection(), this.jetstream, uses);
     return this.jetstream ? inspectStreams(this.connection(), this.#settings, uses) : [];
   }
 }

@@ -3,12 +3,27 @@ import type { TopicUse } from '../../router/gateway.js';
 import { formatDuration } from '../../router/table/scalars.js';
 import { TopicPattern } from '../../router/topics/pattern.js';
 import { orMissing, type Connection } from './connection.js';
+import { forbids, mayNot } from './permissions.js';
 import type { NatsFrom, NatsSettings } from './settings.js';
+import { checkReadable } from './stream-source.js';
 import { noStream, streamNames } from './streams.js';
 import { NATS_TOPICS } from './wire.js';
 
 /** The server's default. A restart and a rewind must fit into it. */
 const SHORT_WINDOW_MS = 120_000;
+
+/** Rejects with a permission that the login lacks. */
+export async function checkPermissions(connection: Connection, jetstream: boolean, uses: readonly TopicUse<NatsFrom>[]): Promise<void> {
+  const { publish, subscribe } = await connection.permissions();
+  for (const use of uses) {
+    const { filter } = use.pattern;
+    if (use.role !== 'source' && forbids(publish, filter)) throw new Error(mayNot('publish', filter));
+    if (use.role === 'source' && !jetstream && forbids(subscribe, filter)) throw new Error(mayNot('subscribe', filter));
+    if (use.role !== 'source' || !jetstream) continue;
+    for (const stream of use.settings.stream === undefined ? await streamNames(connection, filter) : [use.settings.stream])
+      await checkReadable(connection, stream, '*');
+  }
+}
 
 export async function inspectStreams(
   connection: Connection,

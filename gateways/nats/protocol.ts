@@ -38,6 +38,7 @@ export const nats: Protocol<NatsSettings, NatsFrom> = {
         }
       : CORE,
   declarations: 'streams',
+  logins: [['token', 'tokenFile'], ['nkey', 'nkeyFile'], ['credsFile']],
   storeProblem: ({ jetstream }) => (jetstream ? undefined : 'has `jetstream: false`'),
   // The binding has only a queue group to name, and a durable is none.
   bindings: () => ({ operation: { bindingVersion: '0.1.0' } }),

@@ -28,7 +28,7 @@ export function spawnNats({ binary, dir, port, config = '' }: NatsServerOptions)
 
 export async function startLocalNats({ settings, dir, say }: LocalRequest<NatsSettings>): Promise<LocalBroker> {
   const binary = await natsServerBinary(say);
-  const port = await freePort(endpointsOf(settings, NATS_URL).addresses[0]);
+  const port = await freePort(endpointsOf(settings, NATS_URL)[0]);
   const server = await spawnNats({ binary, dir, port }).ready();
   return { url: `nats://${LOOPBACK}:${port}`, product: 'NATS JetStream', stop: () => server.stop() };
 }

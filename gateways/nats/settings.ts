@@ -1,10 +1,11 @@
 import { z } from 'zod';
-import { commonBrokerKeys } from '../../router/table/broker-schema.js';
+import { commonBrokerKeys, type UrlRules } from '../../router/table/broker-schema.js';
 import { choice, count, duration, flag, oneOrMore, size, text } from '../../router/table/scalars.js';
+import { fileOf } from '../../router/table/security-schema.js';
 import { TopicPattern } from '../../router/topics/pattern.js';
 import { NATS_TOPICS } from './wire.js';
 
-export const NATS_URL = { scheme: 'nats', defaultPort: 4222 };
+export const NATS_URL: UrlRules = { nats: { port: 4222 }, tls: { port: 4222, secure: true } };
 
 const streamName = text.regex(
   /^[^\s.*>/\\]{1,64}$/,
@@ -33,6 +34,15 @@ const stream = z.strictObject({
 export const natsSchemas = {
   broker: z.strictObject({
     ...commonBrokerKeys('nats', NATS_URL),
+    token: text.optional().describe('A token, in place of a name and password.'),
+    tokenFile: fileOf('token'),
+    nkey: text.optional().describe("The seed of a user's NKey, which starts with `SU`."),
+    nkeyFile: fileOf('nkey'),
+    credsFile: text.optional().describe("A `.creds` file with a user's JWT and seed. It may be rotated."),
+    domain: text
+      .regex(/^[\w-]+$/, 'a domain has letters, digits, "-" and "_".')
+      .optional()
+      .describe("The JetStream domain, to use a hub's streams through a leaf node, or the reverse."),
     jetstream: flag.prefault('true').describe('`false` is core NATS: no stream, no confirmation, and `at-most-once`.'),
     streams: z
       .record(streamName, stream)

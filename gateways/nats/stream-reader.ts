@@ -165,7 +165,7 @@ export class StreamReader {
     this.#expected = PULL_EVENTS;
     if (!this.#resumption || this.#pulls === 0) this.#heardAt = performance.now();
     connection.send(
-      `$JS.API.CONSUMER.MSG.NEXT.${info.stream_name}.${info.name}`,
+      `${connection.api}.CONSUMER.MSG.NEXT.${info.stream_name}.${info.name}`,
       JSON.stringify(request),
       `${this.#inbox}.${++this.#pulls}`,
     );

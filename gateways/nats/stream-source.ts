@@ -3,6 +3,7 @@ import type { Checkpoint, ReadRequest, Receiver, Source } from '../../router/gat
 import { deferred } from '../../router/waiting.js';
 import type { Connection } from './connection.js';
 import { Durable, type DurableOptions } from './durable.js';
+import { forbids, mayNot } from './permissions.js';
 import type { NatsFrom } from './settings.js';
 import { StreamReader } from './stream-reader.js';
 import { streamsFor } from './streams.js';
@@ -32,6 +33,15 @@ export async function totalLag(parts: readonly { lag(): Promise<number | undefin
   return lags.reduce((sum, lag) => (sum === undefined || lag === undefined ? undefined : sum + lag), 0);
 }
 
+/** Rejects if the login may not do all that reading takes. Without acks, the same events would come for ever. */
+export async function checkReadable(connection: Connection, stream: string, durable: string): Promise<void> {
+  const { publish } = await connection.permissions();
+  const calls = ['INFO', 'MSG.NEXT', 'DELETE'].map((call) => `${connection.api}.CONSUMER.${call}.${stream}.${durable}`);
+  const acks = [`$JS.ACK.${stream}.${durable}.>`, `$JS.ACK.*.*.${stream}.${durable}.>`];
+  const missing = acks.every((subject) => forbids(publish, subject)) ? acks[0] : calls.find((subject) => forbids(publish, subject));
+  if (missing) throw new Error(mayNot('publish', missing));
+}
+
 export async function openStreamSource(
   connection: Connection,
   request: Request,
@@ -39,6 +49,7 @@ export async function openStreamSource(
   receiver: Receiver,
 ): Promise<Source & { acks(): number }> {
   const durables = await durablesFor(connection, request, options);
+  for (const { stream, name } of durables) await checkReadable(connection, stream.config.name, name);
   const opened = await Promise.all(durables.map(async (durable) => ({ durable, info: await durable.open(receiver) })));
   if (connection.client.isClosed()) throw await connection.broken;
 
@@ -46,7 +57,11 @@ export async function openStreamSource(
   const readers = opened.map(
     (one) => new StreamReader({ ...one, connection, receiver, request, onBroken: broken.resolve }),
   );
-  const unwatch = connection.watch({ closed: broken.resolve });
+  // Neither a pull nor an ack gets an answer, so only this shows that one is not allowed.
+  const denied = (subject: string): void => {
+    if (durables.some(({ name }) => subject.split('.').includes(name))) broken.resolve(new Error(mayNot('publish', subject.replace(/(?:\.\d+)+$/, '.>'))));
+  };
+  const unwatch = connection.watch({ closed: broken.resolve, denied });
   const streams = durables.map(({ stream }) => stream);
   const rediscover = async (): Promise<void> => {
     const now = await discover(connection, request).catch(() => streams);

@@ -3,11 +3,11 @@ import { errorText } from '../../router/error-text.js';
 import { EventFault } from '../../router/event-fault.js';
 import { EMPTY } from '../../router/event.js';
 import type { OutgoingEvent, WriteRequest, WriteResult, Writer } from '../../router/gateway.js';
-import { quote } from '../../router/printable.js';
 import { perTurn } from '../../router/waiting.js';
 import { TIMEOUT_MS, describeNatsError, type Connection } from './connection.js';
 import { encodeHeaders } from './headers.js';
 import type { Message } from './inbound.js';
+import { forbids, mayNot } from './permissions.js';
 import { noStream, streamNames } from './streams.js';
 
 const WATCH_MS = 1000;
@@ -62,6 +62,7 @@ export class NatsWriter implements Writer {
   async check(): Promise<void> {
     const connection = this.#host.connection();
     const { filter } = this.#request.pattern;
+    if (forbids((await connection.permissions()).publish, filter)) throw new Error(mayNot('publish', filter));
     if (!this.#host.jetstream || (await streamNames(connection, filter)).length > 0) return;
     await this.#host.declare();
     if (!(await this.hasTopics())) throw new Error(noStream(filter));
@@ -140,7 +141,7 @@ export class NatsWriter implements Writer {
   #onDenied(subject: string): void {
     for (const [token, { topic }] of [...this.#pending]) {
       if (topic === subject)
-        this.#finish(token, { cause: `the login may not publish to ${quote(subject)}`, topic: 'refused' });
+        this.#finish(token, { cause: mayNot('publish', subject), topic: 'refused' });
     }
   }
 

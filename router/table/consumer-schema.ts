@@ -1,6 +1,7 @@
 // The table's keys for handlers and marks. No message repeats a URL or a secret.
 import { z } from 'zod';
 import { choice, count, duration, oneOrMore, text } from './scalars.js';
+import { fileOf, httpUrl, tls } from './security-schema.js';
 
 const MARK_SCHEMES: Record<string, RegExp | undefined> = { redis: /^rediss?:\/\//, postgres: /^postgres(?:ql)?:\/\// };
 
@@ -10,6 +11,8 @@ const markKeys = {
     .describe(
       'For `redis` and `postgres`, such as `redis://127.0.0.1:6379` or `postgres://user:password@host/database`.',
     ),
+  passwordFile: text.optional().describe('A file that holds the password for `url`. It may be rotated.'),
+  tls: tls.describe('Connects to `url` with TLS.'),
   window: duration('1s', '36500d').prefault('24h').describe('How long an id is remembered.'),
 };
 
@@ -57,12 +60,10 @@ const statuses = (meaning: string): z.ZodOptional<z.ZodType<string[]>> =>
     .optional()
     .describe(meaning);
 
+export const WEBHOOK_SECRET = /^(?:whsec_)?(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=|[A-Za-z0-9+/]{2}==)$/;
+
 const webhook = z.strictObject({
-  url: text
-    .refine(
-      (url) => /^https?:\/\//.test(url) && URL.canParse(url),
-      'expected a URL that starts with http:// or https://.',
-    )
+  url: httpUrl
     .describe('Where to POST each event.'),
   headers: z
     .record(
@@ -73,11 +74,14 @@ const webhook = z.strictObject({
     .describe('Fixed headers, such as `Authorization`. These are text, and not expressions.'),
   secret: text
     .regex(
-      /^(?:whsec_)?(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=|[A-Za-z0-9+/]{2}==)$/,
+      WEBHOOK_SECRET,
       'expected whsec_ and then base64. Make one with: echo whsec_$(openssl rand -base64 32)',
     )
     .optional()
     .describe('Signs each request as Standard Webhooks says: `whsec_` and then base64.'),
+  secretFile: fileOf('secret'),
+  tokenFile: text.optional().describe('A file that holds a bearer token for `Authorization`. It may be rotated.'),
+  tls: tls.describe('For an https:// address.'),
   statuses: z
     .strictObject({
       done: statuses('Statuses that mean success.'),

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { ATTRIBUTE_NAME, MODES } from '../cloudevents/attributes.js';
 import { choice, count, expression, oneOrMore, text } from './scalars.js';
+import { fileOf, httpUrl, tls } from './security-schema.js';
 
 export const schemaEntry = z.strictObject({
   file: text
@@ -13,11 +14,8 @@ export const schemaEntry = z.strictObject({
   imports: oneOrMore(text)
     .optional()
     .describe("Files and folders that hold what `file` refers to. The default is the file's own folder."),
-  registry: text
-    .refine(
-      (url) => /^https?:\/\/[^?#]+$/.test(url) && URL.canParse(url) && !/%(?![\da-f]{2})/i.test(url),
-      'expected a URL that starts with http:// or https://. A password with "/", "#", "?" or "%" in it goes under `password`.',
-    )
+  registry: httpUrl
+    .refine((url) => !/[?#]/.test(url), 'the address has no "?" or "#". A password with one in it goes under `password`.')
     .optional()
     .describe("The address of a schema registry with Confluent's API. It may hold the login."),
   subject: text.optional().describe('The subject in that registry.'),
@@ -29,10 +27,13 @@ export const schemaEntry = z.strictObject({
     .describe("Whether payloads start with their schema's id, as they do by default with a `registry`."),
   username: text.optional().describe("The registry's login name, for basic auth."),
   password: text.optional().describe('Its password. Take it from the environment with `${VAR}`.'),
+  passwordFile: fileOf('password'),
   token: text
     .regex(/^\s*[!-~]*\s*$/, 'a token has visible ASCII characters only.')
     .optional()
     .describe('A bearer token for the registry, in place of a login.'),
+  tokenFile: fileOf('token'),
+  tls: tls.describe('For a registry at an https:// address.'),
 });
 
 export type SchemaSettings = z.output<typeof schemaEntry>;

@@ -1,5 +1,6 @@
 import type { Destination } from '../plan/destination.js';
 import type { Broker, Reader, Route } from './table.js';
+import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
 /** What one route writes, another reads. */
@@ -84,8 +85,9 @@ export function feeds({ broker, topic }: Destination, { source }: Reader): boole
 }
 
 /** With another login, one address can be another account with topics of its own. */
-export function sameBroker({ settings: a }: Broker, { settings: b }: Broker): boolean {
-  return a === b || (a.type === b.type && a.username === b.username && a.url.some((url) => b.url.includes(url)));
+export function sameBroker({ settings: a, protocol }: Broker, { settings: b }: Broker): boolean {
+  const login = (settings: object): string => JSON.stringify(['username', ...protocol.logins.flat()].map((key) => valueAt(settings, [key])));
+  return a === b || (a.type === b.type && login(a) === login(b) && a.url.some((url) => b.url.includes(url)));
 }
 
 function describeCycle(cycle: readonly Hop[]): string {

@@ -11,7 +11,7 @@ import { shortPath } from './problems.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
-const REGISTRY_KEYS = ['subject', 'version', 'framing', 'username', 'password', 'token'];
+const REGISTRY_KEYS = ['subject', 'version', 'framing', 'username', 'password', 'passwordFile', 'token', 'tokenFile', 'tls'];
 
 export interface SchemaOptions {
   /** By their settings. Those that an earlier reading of the table has fetched are used again, and new ones are added. */
@@ -30,10 +30,10 @@ export function loadSchema(
   const before = yaml.problems.length;
   checkKeys(name, yaml);
   const file = settings.file === undefined ? undefined : readFile(name, settings.file, settings, yaml);
-  const { registry, subject: subjectName, version, message, username, password, token } = settings;
+  const { registry, subject: subjectName } = settings;
   let subject: Subject | undefined;
   if (registry !== undefined && subjectName !== undefined && !(file && options.offline)) {
-    const own = { registry, subject: subjectName, version, message, username, password, token };
+    const own = { ...settings, registry, subject: subjectName };
     const key = JSON.stringify(own);
     options.subjects.set(key, (subject = options.subjects.get(key) ?? new Subject(own)));
   }

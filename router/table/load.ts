@@ -8,8 +8,9 @@ import { checkLoops } from './cycles.js';
 import { loadSchema } from './load-schema.js';
 import { TableError } from './problems.js';
 import { tableSchema, type TableSettings } from './schema.js';
+import { settleSecurity } from './security-schema.js';
 import type { Broker, StorePlace, Table } from './table.js';
-import { validate } from './validate.js';
+import { validate, valueAt } from './validate.js';
 import type { EnvironmentVariables } from './variables.js';
 import { warningsOf } from './warnings.js';
 import { YamlFile } from './yaml-file.js';
@@ -35,6 +36,7 @@ export function readTable(
   const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
   if (!settings) throw new TableError(yaml.problems);
 
+  settleSecurity(settings, dirname(file), yaml);
   const subjects = new Map(earlier?.subjects);
   const schemas = new Map(
     Object.entries(settings.schemas).flatMap(([name, entry]) => {
@@ -48,7 +50,7 @@ export function readTable(
     protocols,
     mesh: settings.name,
     brokers: new Map(
-      Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols)]),
+      Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols, yaml)]),
     ),
     schemas,
     digests: new Map(
@@ -78,12 +80,14 @@ export function readTable(
     routes,
     consumers,
     deadLetters: settings.deadLetters,
-    warnings: warningsOf({ routes, consumers }, yaml),
+    warnings: warningsOf({ routes, consumers }, settings, yaml),
   };
 }
 
-function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[]): Broker {
+function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[], yaml: YamlFile): Broker {
   const protocol = protocols.find(({ type }) => type === settings.type) as Protocol;
+  const [first, second] = [['username'], ...protocol.logins].flatMap((keys) => keys.find((key) => valueAt(settings, [key])) ?? []);
+  if (second) yaml.report(['brokers', name, second], `\`${first}\` is a login already. Give one.`, 'key');
   return { name, protocol, settings, capabilities: protocol.capabilities(settings) };
 }
 

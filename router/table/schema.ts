@@ -6,6 +6,7 @@ import { dedupe, handlerKeys } from './consumer-schema.js';
 import { cloudEventOutput, schemaEntry } from './contract-schema.js';
 import { GUARANTEES } from './guarantee.js';
 import { address, choice, count, duration, expression, flag, name, oneOrMore, rate, size, text } from './scalars.js';
+import { fileOf } from './security-schema.js';
 
 /** Maps keep the order and the keys that were written, whatever they are. */
 export type ExpressionTree = string | ExpressionTree[] | { [field: string]: ExpressionTree };
@@ -188,6 +189,8 @@ const table = z.strictObject({
       listen: address
         .prefault('127.0.0.1:9464')
         .describe('Where `/healthz`, `/readyz` and `/metrics` are served. Port 0 takes any free one.'),
+      token: text.optional().describe('Needed for all but health and metrics. Without one, the rest is served on loopback only.'),
+      tokenFile: fileOf('token'),
     })
     .prefault({})
     .describe('The admin port.'),

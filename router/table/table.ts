@@ -7,7 +7,6 @@ import type { BrokerSettings, Capabilities, Protocol } from '../protocol.js';
 import type { Contract } from '../schemas/codec.js';
 import type { Subject } from '../schemas/registry/subject.js';
 import type { TopicPattern } from '../topics/pattern.js';
-import type { Address } from './scalars.js';
 import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
 
 /** A route table, checked and compiled. */
@@ -16,7 +15,7 @@ export interface Table {
   readonly name: string;
   readonly brokers: ReadonlyMap<string, Broker>;
   readonly store: StorePlace;
-  readonly admin: { readonly listen: Address };
+  readonly admin: TableSettings['admin'];
   readonly failover: number;
   /** The table's own file, its schemas and its handlers. */
   readonly files: readonly string[];

@@ -1,5 +1,6 @@
 import { feeds } from './cycles.js';
 import { formatProblem, type Problem } from './problems.js';
+import { secureSections } from './security-schema.js';
 import { namesEvents, readersOf, type Consumer, type Route, type Table } from './table.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
@@ -10,11 +11,13 @@ const ONE_LANE =
   'there is no `key`, so events that bring none are ordered by their topic and handled one at a time. Give a `key`, or `order: none`.';
 const SESSIONS =
   'the broker deals events to sessions in turn, so events with one key do not keep their order. Say `order: none`.';
+const UNVERIFIED = 'the server is not verified, so anyone on the way can pass for it. Name its authority in `caFile` instead.';
 const NO_ID = 'events from this source have no position, so without `id` no repeat can be recognised.';
 
 /** What a valid table probably does not mean. */
-export function warningsOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>, yaml: YamlFile): string[] {
+export function warningsOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>, settings: object, yaml: YamlFile): string[] {
   return [
+    ...secureSections(settings).flatMap(([path, { verify }]) => (verify === false ? yaml.describe([...path, 'verify'], UNVERIFIED, 'key') : [])),
     ...(valueAt(yaml.value, ['store']) === undefined ? [yaml.describe([], NO_STORE)] : []),
     ...routes.flatMap((route) => unreachable(route, yaml)),
     ...routes.filter(dedupesNothing).map(({ name }) => yaml.describe(['routes', name, 'dedupe'], NO_ID, 'key')),

@@ -78,7 +78,7 @@ const usersFolder = (folder: string): string => join(folder, 'users');
 const noticeFile = (folder: string): string => join(folder, 'server.json');
 
 function connectTo({ port, password }: Notice): Promise<Connection> {
-  return Connection.open({ addresses: [{ host: LOOPBACK, port }], username: USER, password });
+  return Connection.open({ type: 'nats', url: [`${LOOPBACK}:${port}`], username: USER, password });
 }
 
 /** A server that lives and does not answer is starting or stopping, and is given time for either. */

@@ -2,10 +2,8 @@ import type { HistoryRecord } from '../../../router/dead-letters/history.js';
 import type { MarkTable } from '../../../router/marks/mark-table.js';
 import type { Part } from '../../../router/gateway.js';
 import type { BufferStore, PositionOwner, Positions, Store } from '../../../router/store.js';
-import { endpointsOf } from '../../../router/table/broker-schema.js';
 import type { Table } from '../../../router/table/table.js';
 import { Connection } from '../connection.js';
-import { NATS_URL } from '../settings.js';
 import { JetStreamBoard } from './board.js';
 import { JetStreamBuffer } from './buffer.js';
 import { JetStreamDeadLetters } from './dead-letters.js';
@@ -23,7 +21,7 @@ type StoreSettings = Pick<Table, 'name' | 'store' | 'deadLetters'>;
 export async function openStore(table: StoreSettings): Promise<Store> {
   const { store } = table;
   if ('broker' in store)
-    return new JetStreamStore(await Connection.open(endpointsOf(store.broker.settings, NATS_URL)), table);
+    return new JetStreamStore(await Connection.open(store.broker.settings), table);
   const { connection, release } = await connectToFolder(store.dir);
   return new JetStreamStore(connection, table, release);
 }

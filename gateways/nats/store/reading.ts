@@ -85,6 +85,6 @@ function readPage(connection: Connection, cursor: ConsumerInfo, readBefore: numb
     const unsubscribe = connection.listen(inbox, { onMessage, onRefused: ({ message }) => end(message) });
     const timer = setTimeout(() => end('the server did not answer in time'), TIMEOUT_MS);
     const request = JSON.stringify({ batch: PAGE, no_wait: true });
-    connection.send(`$JS.API.CONSUMER.MSG.NEXT.${cursor.stream_name}.${cursor.name}`, request, inbox);
+    connection.send(`${connection.api}.CONSUMER.MSG.NEXT.${cursor.stream_name}.${cursor.name}`, request, inbox);
   });
 }

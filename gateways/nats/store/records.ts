@@ -1,5 +1,5 @@
 import { DiscardPolicy, StorageType, nanos } from 'nats';
-import { orMissing, plainly, type Connection } from '../connection.js';
+import { LOCAL_API, orMissing, plainly, type Connection } from '../connection.js';
 import { ensureStream } from '../streams.js';
 import type { Area } from './layout.js';
 import { Requests, type Answer } from './requests.js';
@@ -42,7 +42,10 @@ export class Records {
    */
   async write(area: Area, subject: string, data: string | Buffer, expected?: number): Promise<number | undefined> {
     const header = expected === undefined ? undefined : `Nats-Expected-Last-Subject-Sequence: ${expected}`;
-    const answer = await this.#requests.send(`${area.prefix}.${subject}`, data, header);
+    // A leaf node keeps `$KV` subjects within their domain, so from outside they go through its API.
+    const { api } = this.connection;
+    const way = api !== LOCAL_API && area.prefix.startsWith('$KV.') ? `${api}.` : '';
+    const answer = await this.#requests.send(`${way}${area.prefix}.${subject}`, data, header);
     if (!answer) {
       // Someone may have deleted the stream. It is made again for the next attempt.
       await this.ensure(area);
@@ -83,7 +86,7 @@ export class Records {
   }
 
   async #api(subject: string, request: object): Promise<Answer | undefined> {
-    const answer = await this.#requests.send(`$JS.API.${subject}`, JSON.stringify(request));
+    const answer = await this.#requests.send(`${this.connection.api}.${subject}`, JSON.stringify(request));
     if (!answer) throw new Error(SILENT);
     if (!answer.error) return answer;
     const { err_code: code, description } = answer.error;

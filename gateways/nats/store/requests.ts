@@ -1,6 +1,7 @@
 import { createInbox } from 'nats';
 import { TIMEOUT_MS, type Connection } from '../connection.js';
 import type { Message } from '../inbound.js';
+import { mayNot } from '../permissions.js';
 
 const WATCH_MS = 500;
 
@@ -11,6 +12,7 @@ export interface Answer {
 }
 
 interface Pending {
+  readonly subject: string;
   readonly deadline: number;
   readonly resolve: (answer: Answer | undefined) => void;
   readonly reject: (cause: Error) => void;
@@ -31,7 +33,11 @@ export class Requests {
       this.#pending.clear();
     };
     connection.listen(`${this.#inbox}*`, { onMessage: (reply) => this.#onReply(reply), onRefused: failAll });
-    connection.watch({ closed: failAll });
+    const denied = (subject: string): void => {
+      for (const [token, pending] of this.#pending)
+        if (pending.subject === subject && this.#pending.delete(token)) pending.reject(new Error(mayNot('publish', subject)));
+    };
+    connection.watch({ closed: failAll, denied });
   }
 
   /** Undefined if JetStream does not answer, which leaves open whether it has acted. */
@@ -44,7 +50,7 @@ export class Requests {
         throw new Error(`a record is past the server's max_payload of ${connection.maxPayload}`);
       const token = this.#next++;
       connection.send(subject, data, this.#inbox + token, headers);
-      this.#pending.set(token, { deadline: performance.now() + TIMEOUT_MS, resolve, reject });
+      this.#pending.set(token, { subject, deadline: performance.now() + TIMEOUT_MS, resolve, reject });
       this.#watchdog ??= setInterval(() => this.#watch(), WATCH_MS).unref();
     });
   }

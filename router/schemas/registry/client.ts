@@ -1,25 +1,25 @@
 // Confluent's schema registry API, as far as reading goes.
-import type { IncomingMessage } from 'node:http';
-import { errorText } from '../../error-text.js';
 import { isRecord } from '../../formats/encode.js';
+import { basicAuth, requestJson } from '../../http-json.js';
 import { LIMITS } from '../../limits.js';
 import { clip } from '../../printable.js';
+import type { BrokerSettings } from '../../protocol.js';
+import { secretOf } from '../../security/secret-file.js';
+import { loginOf } from '../../table/broker-schema.js';
 import type { SchemaKind } from '../schema.js';
 import type { SchemaText } from '../texts.js';
 
-const TIMEOUT_MS = 5000;
 /** A registry names no type for Avro. */
 const KINDS = new Map<unknown, SchemaKind>([
   ['PROTOBUF', 'protobuf'],
   ['JSON', 'json'],
 ]);
 
-export interface RegistrySettings {
+export interface RegistrySettings extends Omit<BrokerSettings, 'type' | 'url'> {
   /** It may hold the login. */
   readonly registry: string;
-  readonly username?: string | undefined;
-  readonly password?: string | undefined;
   readonly token?: string | undefined;
+  readonly tokenFile?: string | undefined;
 }
 
 /** A schema of the registry, with every other that it needs, under the names by which it refers to them. */
@@ -41,14 +41,12 @@ interface Answer {
 export class RegistryClient {
   /** Without the login. */
   readonly address: string;
-  readonly #headers: Record<string, string> = { accept: 'application/vnd.schemaregistry.v1+json, application/json' };
+  readonly #settings: RegistrySettings;
 
-  constructor({ registry, username, password, token }: RegistrySettings) {
-    const url = new URL(registry);
-    const login = `${username || decodeURIComponent(url.username)}:${password || decodeURIComponent(url.password)}`;
-    if (token) this.#headers.authorization = `Bearer ${token.trim()}`;
-    else if (login !== ':') this.#headers.authorization = `Basic ${Buffer.from(login).toString('base64')}`;
-    this.address = url.origin + url.pathname.replace(/\/+$/, '');
+  constructor(settings: RegistrySettings) {
+    const { origin, pathname } = new URL(settings.registry);
+    this.address = origin + pathname.replace(/\/+$/, '');
+    this.#settings = settings;
   }
 
   async subject(subject: string, version: number | undefined): Promise<Registered> {
@@ -86,36 +84,21 @@ export class RegistryClient {
     };
   }
 
+  #headers(): Record<string, string> {
+    const settings = this.#settings;
+    const token = secretOf(settings.token, settings.tokenFile)?.trim();
+    const { username = '', password = '' } = loginOf({ ...settings, url: [settings.registry.replaceAll(',', '%2C')] });
+    const authorization = token ? `Bearer ${token}` : (username || password) && basicAuth(username, password);
+    return { accept: 'application/vnd.schemaregistry.v1+json, application/json', ...(authorization && { authorization }) };
+  }
+
   async #get(path: string): Promise<Answer | undefined> {
-    const { status, body } = await getJson(`${this.address}/${path}`, this.#headers).catch((cause: unknown) => {
-      const why = (cause as Error).name === 'AbortError' ? 'no answer in time' : errorText(cause);
-      throw new Error(`it cannot be reached: ${why}`, { cause });
-    });
+    const { status, body } = await requestJson(`${this.address}/${path}`, { headers: this.#headers(), tls: this.#settings.tls });
     if (status === 200 && isRecord(body) && typeof body.schema === 'string') return body as unknown as Answer;
     // A proxy's 404, or one for a wrong address, has no such code. It must not make dead letters.
     if (status === 404 && isRecord(body) && /^404\d\d$/.test(String(body.error_code))) return undefined;
     if (status === 401 || status === 403) throw new Error(`it refuses the login, with status ${status}`);
     const detail = isRecord(body) && typeof body.message === 'string' ? `: ${clip(body.message, 200)}` : '';
     throw new Error(`it answered ${status}${status < 500 ? ', which is not how a schema registry answers' : detail}`);
-  }
-}
-
-/** It follows no redirect, which could take the login elsewhere. The body is undefined if it is no JSON. */
-async function getJson(url: string, headers: Record<string, string>): Promise<{ status: number; body: unknown }> {
-  const { get } = (await import(url.startsWith('https:') ? 'node:https' : 'node:http')) as typeof import('node:http');
-  const response = await new Promise<IncomingMessage>((resolve, reject) =>
-    get(url, { headers, agent: false, signal: AbortSignal.timeout(TIMEOUT_MS) }, resolve).on('error', reject),
-  );
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
-    if ((length += chunk.length) > 2 * LIMITS.fileBytes) throw new Error('its answer is too large');
-    chunks.push(chunk);
-  }
-  const status = response.statusCode ?? 0;
-  try {
-    return { status, body: JSON.parse(Buffer.concat(chunks).toString()) };
-  } catch {
-    return { status, body: undefined };
   }
 }

@@ -1,0 +1,19 @@
+import { createRequire } from 'node:module';
+import { connect } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { connect as connectSecurely } from 'node:tls';
+import { tlsOptions } from '../../router/security/tls.js';
+import type { Endpoint } from '../../router/table/broker-schema.js';
+import { formatAddress } from '../../router/table/scalars.js';
+
+/** Takes writes at once, and sends them when it has connected. Throws if a TLS file is of no use. */
+export function openSocket({ host, port, scheme, path, tls }: Endpoint): Duplex {
+  const secure = tls && tlsOptions(tls, host);
+  if (scheme === 'ws' || scheme === 'wss') {
+    const { WebSocket, createWebSocketStream } = createRequire(import.meta.url)('ws') as typeof import('ws');
+    const url = `${secure ? 'wss' : 'ws'}://${formatAddress({ host, port })}${path}`;
+    return createWebSocketStream(new WebSocket(url, 'mqtt', { ...(secure as object), perMessageDeflate: false }));
+  }
+  // With Nagle's algorithm, an ack can wait 40 ms for company.
+  return secure ? connectSecurely({ host, port, ...secure }).setNoDelay(true) : connect({ host, port, noDelay: true });
+}
