@@ -14,6 +14,7 @@ const CLIENT_HOMES = {
   nats: 'gateways/nats',
   mqtt: 'gateways/mqtt',
   kafkajs: 'gateways/kafka',
+  fastify: 'gateways/http',
   ioredis: 'consumers/marks',
   pg: 'consumers/marks',
 };

@@ -4,6 +4,7 @@ import { positiveInteger } from '../cli/usage/define.js';
 import { consumers } from './consumers.js';
 import { deadLetters } from './dead-letters.js';
 import { formats } from './formats.js';
+import { ingress } from './ingress.js';
 import { latency } from './latency.js';
 import { memory } from './memory.js';
 import { race } from './race.js';
@@ -21,6 +22,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   keys,
   payloads,
   formats,
+  ingress,
   scale,
   workers,
   takeover,

@@ -11,7 +11,9 @@ export async function withGateway<T>(
   { name, protocol, settings }: Broker,
   use: (gateway: Gateway) => Promise<T>,
 ): Promise<T> {
-  const gateway = await protocol.createGateway(settings, QUIET);
+  const gateway = await protocol.createGateway(settings, QUIET, {
+    openMarks: () => Promise.reject(new Error('this command has no store')),
+  });
   const session = await gateway.connect().catch((cause: unknown) => {
     throw new Error(`broker ${name}: ${errorText(cause)}`, { cause });
   });

@@ -27,10 +27,20 @@ export function inspectBrokers(table: Table): Promise<BrokerReport[]> {
     const settings = reader.kind === 'route' ? reader.dedupe : reader.idempotency;
     return settings?.url === undefined
       ? []
-      : [report(`the ${settings.store} marks of ${reader.name}`, inspectMarks(settings, `${table.name}:${reader.name}`))];
+      : [
+          report(
+            `the ${settings.store} marks of ${reader.name}`,
+            inspectMarks(settings, `${table.name}:${reader.name}`),
+          ),
+        ];
   });
   const webhooks = table.consumers.flatMap(({ name, webhook }) =>
-    webhook ? report(`the webhook of ${name}`, import('../consumers/webhook.js').then(({ inspectWebhook }) => inspectWebhook(webhook))) : [],
+    webhook
+      ? report(
+          `the webhook of ${name}`,
+          import('../consumers/webhook.js').then(({ inspectWebhook }) => inspectWebhook(webhook)),
+        )
+      : [],
   );
   return Promise.all([...brokers, ...marks, ...webhooks]);
 }

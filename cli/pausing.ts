@@ -29,9 +29,10 @@ export async function setPaused(options: CommonOptions, name: string, paused: bo
   await print(paused ? `Paused ${name}, until \`meshyard resume ${name}\`.` : `Resumed ${name}.`);
   const { broker } = reader.source;
   if (!paused || broker.capabilities.history || (reader.kind === 'route' && reader.buffer)) return;
-  say(
-    `Meanwhile ${broker.name} ${broker.capabilities.unconfirmed ? 'keeps none of its events' : 'queues its events, and may drop them past its limit'}.`,
-  );
+  const { unconfirmed, sharing } = broker.capabilities;
+  const fate =
+    sharing === 'callers' ? 'answers its senders with 503' : 'queues its events, and may drop them past its limit';
+  say(`Meanwhile ${broker.name} ${unconfirmed ? 'keeps none of its events' : fate}.`);
 }
 
 async function lateReplicas(board: BoardStore, isLate: (route: RouteReport) => boolean): Promise<string[]> {

@@ -41,7 +41,12 @@ export async function withReplicas<T>(table: Table, { admin }: AskOptions, use: 
 async function askAdminPort<Answer>(address: string, table: Table, question: Question): Promise<Answers<Answer>> {
   const request = async (path: Question): Promise<{ mesh?: unknown; error?: unknown; replicas?: Answer[] }> => {
     const token = secretOf(table.admin.token, table.admin.tokenFile)?.trim();
-    const options = { method: path === 'reload' ? 'POST' : 'GET', signal: AbortSignal.timeout(TIMEOUT_MS[path]), redirect: 'error' as const, headers: token ? { authorization: `Bearer ${token}` } : undefined };
+    const options = {
+      method: path === 'reload' ? 'POST' : 'GET',
+      signal: AbortSignal.timeout(TIMEOUT_MS[path]),
+      redirect: 'error' as const,
+      headers: token ? { authorization: `Bearer ${token}` } : undefined,
+    };
     try {
       return (await (await fetch(`http://${address}/${path}`, options)).json()) as object;
     } catch (cause) {

@@ -17,6 +17,7 @@ export async function sampleSources(before: Table, after: Table, count: number, 
   const sources = new Map<Broker, Map<string, TopicPattern>>();
   for (const { source } of [before, after].flatMap(readersOf)) {
     const broker = before.brokers.get(source.broker.name) ?? source.broker;
+    if (broker.capabilities.sharing === 'callers') continue;
     const patterns = sources.get(broker) ?? new Map<string, TopicPattern>();
     for (const pattern of source.patterns) patterns.set(pattern.filter, pattern);
     sources.set(broker, patterns);

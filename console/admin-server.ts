@@ -63,7 +63,12 @@ export class AdminServer {
       .catch((error: unknown) => json(500, { error: errorText(error) }))
       .then(({ status, type, body }) =>
         response
-          .writeHead(status, { 'content-type': type, 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', ...(status === 401 && { 'www-authenticate': 'Bearer' }) })
+          .writeHead(status, {
+            'content-type': type,
+            'cache-control': 'no-store',
+            'x-content-type-options': 'nosniff',
+            ...(status === 401 && { 'www-authenticate': 'Bearer' }),
+          })
           .end(body),
       );
   });

@@ -22,6 +22,7 @@ export function handlerEventOf(delivery: Delivery): HandlerEvent {
     time: scope.time,
     raw: delivery.payload,
     cloudevent: scope.cloudEvent && Object.fromEntries(scope.cloudEvent.attributes),
+    tenant: scope.tenant ?? undefined,
     replay: scope.run,
   };
 }

@@ -21,6 +21,7 @@ export interface HandlerEvent<Payload = unknown> {
   readonly raw: Buffer | null;
   /** The attributes, where the consumer reads CloudEvents. `payload` and `raw` are then the data. */
   readonly cloudevent?: Readonly<Record<string, string | number | boolean>> | undefined;
+  readonly tenant?: string | undefined;
   /** Names the run of `meshyard replay` that it stems from, if any. Marks of other runs do not hold for it. */
   readonly replay?: string | undefined;
 }

@@ -98,6 +98,7 @@ export class Publications {
       id,
       path: pathThrough(this.#handler, delivery.scope as Scope),
       run: delivery.scope?.run,
+      tenant: delivery.ticket.tenant,
     };
     const { gateway } = this.#around.linkTo(broker);
     if (!this.#senders.has(gateway)) this.#senders.set(gateway, new Sender(broker, gateway));

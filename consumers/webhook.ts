@@ -59,7 +59,13 @@ export function webhookHandler(settings: WebhookSettings, codec: Codec): Handler
     const { status, retryAfter, body } = await post(url, { ...tls, agent, headers, signal }, event.raw ?? EMPTY);
     const meaning = meaningOf(status, settings.statuses);
     if (meaning === 'done') return;
-    const secrets = [...Object.values(settings.headers).flatMap((value) => value.split(' ')), ...url.searchParams.values(), ...loginIn(url), token ?? '', secret ?? ''].filter(({ length }) => length >= 6);
+    const secrets = [
+      ...Object.values(settings.headers).flatMap((value) => value.split(' ')),
+      ...url.searchParams.values(),
+      ...loginIn(url),
+      token ?? '',
+      secret ?? '',
+    ].filter(({ length }) => length >= 6);
     const shown = clip(
       secrets
         .reduce((text, secret) => text.replaceAll(secret, '***'), body)
@@ -74,11 +80,19 @@ export function webhookHandler(settings: WebhookSettings, codec: Codec): Handler
 }
 
 /** As the files have them now. One that is of no use hits every event alike. */
-function credentialsOf(settings: WebhookSettings, url: URL): { secret?: string | undefined; token?: string | undefined; tls?: ConnectionOptions | undefined } {
+function credentialsOf(
+  settings: WebhookSettings,
+  url: URL,
+): { secret?: string | undefined; token?: string | undefined; tls?: ConnectionOptions | undefined } {
   try {
-    const [secret, token] = [secretOf(settings.secret, settings.secretFile)?.trim(), secretOf(undefined, settings.tokenFile)?.trim()];
-    if (secret !== undefined && !WEBHOOK_SECRET.test(secret)) throw new Error('`secretFile` holds no whsec_ and then base64');
-    if (token !== undefined && !/^[!-~]+$/.test(token)) throw new Error('`tokenFile` holds more than visible ASCII characters');
+    const [secret, token] = [
+      secretOf(settings.secret, settings.secretFile)?.trim(),
+      secretOf(undefined, settings.tokenFile)?.trim(),
+    ];
+    if (secret !== undefined && !WEBHOOK_SECRET.test(secret))
+      throw new Error('`secretFile` holds no whsec_ and then base64');
+    if (token !== undefined && !/^[!-~]+$/.test(token))
+      throw new Error('`tokenFile` holds more than visible ASCII characters');
     return { secret, token, tls: url.protocol === 'https:' ? tlsOptions(settings.tls ?? {}, url.hostname) : undefined };
   } catch (error) {
     throw new UnavailableError(`the webhook cannot be called: ${errorText(error)}`);
@@ -105,17 +119,19 @@ export async function inspectWebhook(settings: WebhookSettings): Promise<string[
 
 /** An event's own headers get a prefix, so that no sender can set `Authorization` or `Host`. */
 function eventHeaders(
-  { id: eventId, topic, key, headers: own, raw, replay, cloudevent = {} }: HandlerEvent,
+  { id: eventId, topic, key, headers: own, raw, replay, tenant, cloudevent = {} }: HandlerEvent,
   attempt: number,
   secret: string | undefined,
 ): OutgoingHttpHeaders {
   // Standard Webhooks signs the id with a dot behind it, so the id must have none.
-  const scoped = replay === undefined ? eventId : `${eventId}~${replay}`;
+  const owned = tenant === undefined ? eventId : `${encodeURIComponent(tenant)}/${eventId}`;
+  const scoped = replay === undefined ? owned : `${owned}~${replay}`;
   const id = /^[!-\-/-~]{1,200}$/.test(scoped) ? scoped : hash('sha256', scoped);
   const timestamp = Math.floor(Date.now() / 1000);
   const described: Header[] = [
     ['meshyard-id', eventId],
     ['meshyard-topic', topic],
+    ...(tenant === undefined ? [] : [['meshyard-tenant', tenant] as const]),
     ...(key === null ? [] : [['meshyard-key', key] as const]),
   ];
   for (const [name, value] of Object.entries(own)) {

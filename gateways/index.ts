@@ -1,6 +1,7 @@
 import type { Protocol } from '../router/protocol.js';
+import { http } from './http/protocol.js';
 import { kafka } from './kafka/protocol.js';
 import { mqtt } from './mqtt/protocol.js';
 import { nats } from './nats/protocol.js';
 
-export const PROTOCOLS: readonly Protocol[] = [nats, mqtt, kafka];
+export const PROTOCOLS: readonly Protocol[] = [nats, mqtt, kafka, http];

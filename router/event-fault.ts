@@ -7,6 +7,7 @@ export const REASONS = [
   'rejected',
   'unmatched',
   'loop',
+  'policy',
   'handler',
   'crash',
   'parked',

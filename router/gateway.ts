@@ -31,6 +31,8 @@ export interface Gateway<From = unknown, To = unknown> extends Readable<From> {
   declare(): Promise<void>;
   /** Takes settings that differ only in what they declare. */
   adopt?(settings: unknown): void;
+  /** Told of every reader that the table has on this broker, whether or not it runs here. */
+  expect?(readers: readonly Subscription[]): void;
   /** Puts a position that nobody reads at the earliest of these others, if any exists. Safe to repeat. */
   inherit?(request: ReadRequest<From>, parts: readonly Part[]): Promise<void>;
   /** Does no I/O. The writer outlives any number of connections. */
@@ -86,7 +88,32 @@ export interface Receipt extends IncomingEvent {
   settle(outcome: Outcome): void;
 }
 
+export interface Subscription {
+  readonly name: string;
+  readonly patterns: readonly TopicPattern[];
+}
+
+export type Refusal =
+  { readonly fault: EventFault } | { readonly retryAfterMs: number } | { readonly unavailable: true };
+
+export interface Admission {
+  readonly id: string;
+  /** Call in the same turn, or not at all. */
+  admit(): void;
+}
+
+/** A source that answers its callers asks before it hands over, so that it can refuse an event whole. */
+export interface Door {
+  /** Undefined if `consider` needs nothing more. Rejects while a schema registry is down. */
+  prepare(event: WireEvent): Promise<void> | undefined;
+  /** Writes nothing. */
+  consider(receipt: Receipt): Admission | Refusal;
+  countRefused(): void;
+}
+
 export interface Receiver {
+  /** Set for such a source, which uses it in place of `receive`. */
+  readonly door?: Door | undefined;
   /** Takes events in source order. Never throws or blocks: it pauses the source when it has enough. */
   receive(events: Receipt[]): void;
   /** Reports events that are gone before they could be read. */
@@ -147,7 +174,12 @@ export interface Writer {
 }
 
 export type TopicUse<From = unknown> =
-  | { readonly role: 'source'; readonly pattern: TopicPattern; readonly settings: From; readonly readsTwice: boolean;
- /** The name that one of its positions is stored under. */
- readonly position: string }
+  | {
+      readonly role: 'source';
+      readonly pattern: TopicPattern;
+      readonly settings: From;
+      readonly readsTwice: boolean;
+      /** The name that one of its positions is stored under. */
+      readonly position: string;
+    }
   | { readonly role: 'destination' | 'store'; readonly pattern: TopicPattern };

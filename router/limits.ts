@@ -14,6 +14,7 @@ export const LIMITS = {
   expressionLength: 16_384,
   loopDepth: 2,
   hops: 16,
+  batchEvents: 1000,
   /** A route holds its source back once this much is unsettled. */
   inFlightEvents: 8192,
   inFlightBytes: 32 * MiB,

@@ -3,14 +3,19 @@ import type { Binding } from './cloudevents/attributes.js';
 import type { Gateway } from './gateway.js';
 import type { TextHeaderRules } from './headers/escape.js';
 import type { Log } from './log.js';
+import type { MarkTable } from './marks/mark-table.js';
 import type { TlsSettings } from './security/tls.js';
+import type { Address } from './table/scalars.js';
 import type { TopicPattern } from './topics/pattern.js';
 import type { TopicSyntax } from './topics/syntax.js';
 
 /** What every broker's settings have. */
 export interface BrokerSettings {
   readonly type: string;
-  readonly url: string[];
+  /** Absent where it is Meshyard that listens. */
+  readonly url?: string[];
+  readonly listen?: Address;
+  readonly region?: string | undefined;
   readonly username?: string | undefined;
   readonly password?: string | undefined;
   readonly passwordFile?: string | undefined;
@@ -24,6 +29,8 @@ export interface Wire {
   readonly keyed: boolean;
   /** Undefined where a header can hold any bytes. */
   readonly textHeaders: TextHeaderRules | undefined;
+  /** Its gateway lets no sender's `meshyard-*` header in, and sets the tenant's from the sender's login. */
+  readonly vouches?: true;
   readonly cloudEvents: Binding;
   /** Headers that steer the broker, which must never be forwarded to it or from it. */
   isControlHeader(name: string): boolean;
@@ -36,8 +43,9 @@ export interface Capabilities {
   readonly doubtful?: string;
   /** Each event has a position that a redelivery keeps. */
   readonly positions: boolean;
-  /** How replicas share a source: by partitions, by events (which keeps no order), or by leased sessions. */
-  readonly sharing: 'partitions' | 'events' | 'sessions';
+  /** How replicas share a source: by partitions, by events (which keeps no order), by leased sessions, or each with
+   * the callers that come to it. Callers wait for an answer, and nothing can be sent to them. */
+  readonly sharing: 'partitions' | 'events' | 'sessions' | 'callers';
   /** It keeps events after they are read, so that they can be read again. */
   readonly history: boolean;
   /** Why it drops headers, if it is known to. */
@@ -83,6 +91,11 @@ export interface Bindings {
   readonly operation?: object | undefined;
 }
 
+export interface GatewayHost {
+  /** Records of this broker's own in the store. Rejects while that is down. */
+  openMarks(name: string, windowMs: number): Promise<MarkTable>;
+}
+
 /** This machine lacks what a local broker of some protocol needs. */
 export class NotInstalled extends Error {}
 
@@ -101,10 +114,12 @@ export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From
   readonly declarations?: string;
   /** Its own ways to log in, each by the keys that give it. A broker has one of these, or `username`. */
   readonly logins: readonly (readonly string[])[];
+  /** What is wrong with settings whose keys are each right. */
+  problem?(settings: Settings): string | undefined;
   /** Why this broker cannot be the store. Absent on protocols that never can. */
   storeProblem?(settings: Settings): string | undefined;
   bindings(operation: Operation<Settings, From, To>): Bindings;
-  /** Starts a throwaway broker on this machine, for `meshyard dev`. */
-  startLocal(request: LocalRequest<Settings>): Promise<LocalBroker>;
-  createGateway(settings: Settings, log: Log): Promise<Gateway<From, To>>;
+  /** Starts a throwaway broker on this machine, for `meshyard dev`. Absent where there is none to start. */
+  startLocal?(request: LocalRequest<Settings>): Promise<LocalBroker>;
+  createGateway(settings: Settings, log: Log, host: GatewayHost): Promise<Gateway<From, To>>;
 }

@@ -12,6 +12,8 @@ const NEEDS = [
   { program: 'initdb', debian: 'postgresql', brew: 'postgresql' },
   { program: 'dot', debian: 'graphviz', brew: 'graphviz' },
   { program: 'xmllint', debian: 'libxml2-utils', brew: 'libxml2' },
+  { program: 'openssl', debian: 'openssl', brew: 'openssl' },
+  { program: 'curl', debian: 'curl' },
   { program: 'ps', debian: 'procps' },
   { program: 'script', debian: 'bsdutils' },
   { program: 'java', debian: 'default-jre-headless', brew: 'openjdk' },

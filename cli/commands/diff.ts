@@ -7,7 +7,7 @@ import { parseDuration } from '../../router/table/scalars.js';
 import { eventOfRecord } from '../../router/trial/recording.js';
 import { TableDiff, type ChangeGroup } from '../../router/trial/table-diff.js';
 import type { TrialEvent } from '../../router/trial/trial.js';
-import { readLines } from '../lines.js';
+import { readLines } from '../../router/lines.js';
 import { print, printJson, styled } from '../output.js';
 import { sampleSources } from '../sample.js';
 import { followDev, loadWithSubjects } from '../table.js';

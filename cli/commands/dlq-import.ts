@@ -12,7 +12,7 @@ import { plural } from '../../router/printable.js';
 import type { Store } from '../../router/store.js';
 import { confirm } from '../confirm.js';
 import { withProgress } from '../progress.js';
-import { readLines } from '../lines.js';
+import { readLines } from '../../router/lines.js';
 import { print, printJson } from '../output.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';

@@ -53,6 +53,7 @@ function facts({ entry, event }: DeadLetter): string[][] {
     ['Delivered to', entry.delivered?.join(', ')],
     ['Parks its key', entry.parks && 'yes, until it is replayed or discarded'],
     ['Group', groupIdOf(entry)],
+    ['Tenant', entry.tenant],
     ['Event id', entry.eventId],
     ['Source', `${entry.source.broker} ${entry.source.topic}`],
     ['Position', entry.source.position],

@@ -7,7 +7,7 @@ import { UnreadableFile, readBounded } from '../../router/text-file.js';
 import { explain as explainEvent, type Explanation, type Skipped } from '../../router/trial/explain.js';
 import { readersFor, type Delivered, type Failed, type TrialEvent } from '../../router/trial/trial.js';
 import { applicationEvent, parseHeader } from '../application-event.js';
-import { readWhole } from '../lines.js';
+import { readWhole } from '../../router/lines.js';
 import { print, printJson, styled } from '../output.js';
 import { codecNamed, decodedText, encodeJson } from '../schemas.js';
 import { showField } from '../show-bytes.js';

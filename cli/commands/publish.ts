@@ -7,7 +7,7 @@ import { plural, printable, quote } from '../../router/printable.js';
 import type { Codec } from '../../router/schemas/codec.js';
 import { applicationEvent, parseHeader } from '../application-event.js';
 import { withGateway } from '../gateway.js';
-import { readLines, readWhole, type Line } from '../lines.js';
+import { readLines, readWhole, type Line } from '../../router/lines.js';
 import { print, printJson, say } from '../output.js';
 import { codecNamed, encodeJson } from '../schemas.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';

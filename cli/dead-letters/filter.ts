@@ -11,7 +11,7 @@ import { parseTime } from '../time.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
-const FLAGS = ['route', 'destination', 'reason', 'group', 'since', 'until', 'where'] as const;
+const FLAGS = ['route', 'destination', 'tenant', 'reason', 'group', 'since', 'until', 'where'] as const;
 
 export type FilterOptions = CommonOptions & { readonly [Flag in (typeof FLAGS)[number]]?: string } & {
   readonly reason?: Reason;
@@ -20,7 +20,7 @@ export type FilterOptions = CommonOptions & { readonly [Flag in (typeof FLAGS)[n
 
 /** Throws a UsageError. An empty value is one too: it is most likely a shell variable that is not set. */
 export function filterOf(table: Table, options: FilterOptions, ids: readonly string[]): Filter {
-  const { route, destination, reason, group, since, until, where, all } = options;
+  const { route, destination, tenant, reason, group, since, until, where, all } = options;
   for (const [flag, name] of Object.entries({ route, destination })) {
     if (name !== undefined && !NAME.test(name)) throw new UsageError(`--${flag}: ${quote(name)} is not a name`);
   }
@@ -28,11 +28,13 @@ export function filterOf(table: Table, options: FilterOptions, ids: readonly str
     throw new UsageError(
       `--group: ${quote(group)} is not a group's id. \`meshyard dlq stats\` has them in its first column`,
     );
+  if (tenant === '') throw new UsageError('--tenant: the name is empty');
   if (all && ids.length > 0) throw new UsageError('give either ids or --all');
   const filter = {
     ids: ids.length > 0 ? new Set(ids) : undefined,
     route,
     destination,
+    tenant,
     reason,
     group,
     since: since === undefined ? undefined : parseTime('--since', since),

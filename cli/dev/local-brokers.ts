@@ -27,7 +27,8 @@ export class LocalBrokers {
   }
 
   async #start({ name, protocol, settings }: Broker): Promise<LocalBroker | undefined> {
-    const address = `${protocol.type} ${settings.url.join()}`;
+    if (!protocol.startLocal) return undefined;
+    const address = `${protocol.type} ${settings.url?.join()}`;
     const isNew = !this.#servers.has(address);
     if (isNew)
       this.#servers.set(

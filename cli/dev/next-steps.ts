@@ -1,5 +1,6 @@
 import type { LocalBroker } from '../../router/protocol.js';
 import { shortPath } from '../../router/table/problems.js';
+import { formatAddress, type Address } from '../../router/table/scalars.js';
 import { readersOf, type Reader, type Route, type Table } from '../../router/table/table.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
 import { columns, shellWord, styled } from '../output.js';
@@ -12,13 +13,15 @@ export function describeDev(
   adminUrl: string | undefined,
 ): string[] {
   const brokers = columns([...started].map(([name, { product, url }]) => [`  ${name}`, product, url]));
-  const [first] = readersOf(table);
+  const first = readersOf(table).find(({ source }) => !source.broker.settings.listen);
+  const fromHttp = readersOf(table).find(({ source }) => source.broker.settings.listen);
   const [watched] = table.routes[0]?.destinations ?? [];
   const fromMqtt = table.routes.find(({ source }) => source.broker.protocol.type === 'mqtt');
   const commands = [
     watched && meshyard(table, 'tail', watched.broker.name, watched.topic.pattern.filter),
     first && meshyard(table, 'publish', first.source.broker.name, ...sampleOf(first)),
     fromMqtt && mosquittoPub(fromMqtt),
+    fromHttp && curl(fromHttp),
     meshyard(table, 'status'),
     meshyard(table, 'dlq', 'stats'),
     `curl ${adminUrl}/metrics`,
@@ -54,9 +57,16 @@ function invocation(): string {
 }
 
 function mosquittoPub(route: Route): string {
-  const { port } = new URL(route.source.broker.settings.url[0] as string);
+  const { port } = new URL(route.source.broker.settings.url?.[0] as string);
   const [topic, payload] = sampleOf(route);
   return `mosquitto_pub -h 127.0.0.1 -p ${port} -q 1 -t ${shellWord(topic)} -m ${shellWord(payload)}`;
+}
+
+function curl(reader: Reader): string {
+  const { listen, tls } = reader.source.broker.settings;
+  const [topic, payload] = sampleOf(reader);
+  const url = `${tls ? 'https' : 'http'}://${formatAddress(listen as Address)}/events/${topic}`;
+  return `curl ${shellWord(url)} -H "Authorization: Bearer $KEY" -d ${shellWord(payload)}`;
 }
 
 function sampleOf({ source }: Reader): [topic: string, payload: string] {

@@ -6,7 +6,7 @@ const IN_THE_STORE = { store: 'jetstream', url: undefined } as const;
 
 /** The table on local brokers, which take no login. What needs a broker that is not among them is left out. */
 export function relocate(table: Table, urls: LocalUrls): Table {
-  const brokers = new Map<string, Broker>();
+  const brokers = new Map([...table.brokers].filter(([, { protocol }]) => !protocol.startLocal));
   for (const [name, url] of Object.entries(urls)) {
     const broker = table.brokers.get(name);
     if (broker)
@@ -37,7 +37,9 @@ export function relocate(table: Table, urls: LocalUrls): Table {
 }
 
 function withoutLogin({ protocol }: Broker): object {
-  return Object.fromEntries(['username', 'password', 'passwordFile', 'tls', 'domain', ...protocol.logins.flat()].map((key) => [key, undefined]));
+  return Object.fromEntries(
+    ['username', 'password', 'passwordFile', 'tls', 'domain', ...protocol.logins.flat()].map((key) => [key, undefined]),
+  );
 }
 
 /** Each local broker is a cluster of one. */

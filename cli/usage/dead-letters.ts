@@ -14,6 +14,7 @@ function withFilters(command: Command): Command {
   return command
     .option('--route <name>', 'only those of this route or consumer')
     .option('--destination <name>', "only those of this destination (a consumer's is handler)")
+    .option('--tenant <name>', 'only those of this tenant')
     .addOption(new Option('--reason <reason>', 'only those with this reason').choices(REASONS))
     .option('--group <id>', 'only those of this group, from dlq stats')
     .option('--since <time>', 'only those that failed since then: 2h, 2026-01-15 or 2026-01-15T09:30:00Z')

@@ -42,4 +42,16 @@ export function addEventCommands(program: Command): void {
     () => import('../commands/tail.js'),
     ["meshyard tail west 'alerts.>'", 'meshyard tail lake telemetry.raw --start earliest --count 10 --json'],
   );
+
+  does(
+    program
+      .command('key')
+      .description('work with the keys of an http broker')
+      .command('create')
+      .description('make a key, and show it once, with the hash for the table')
+      .argument('<name>', 'who it is for')
+      .addOption(jsonOption()),
+    () => import('../commands/key-create.js'),
+    ['meshyard key create plant-7'],
+  );
 }

@@ -1,4 +1,5 @@
-import { fork, type ChildProcess } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
+import cluster from 'node:cluster';
 import { once } from 'node:events';
 import { Backoff } from '../../router/delivery/backoff.js';
 import type { Log } from '../../router/log.js';
@@ -59,8 +60,8 @@ export class WorkerProcess {
     const { signal } = this.#stopped;
     for (const backoff = new Backoff(100, 10_000); !signal.aborted; await sleep(backoff.next(), signal)) {
       const startedAt = performance.now();
-      const [script = '', ...args] = process.argv.slice(1);
-      this.#child = fork(script, args, { env: { ...process.env, MESHYARD_WORKER: String(this.number) } });
+      // As a cluster, the workers share the port of an http broker.
+      this.#child = cluster.fork({ MESHYARD_WORKER: String(this.number) }).on('error', () => undefined).process;
       this.#child.on('message', (reply: WorkerReply) => this.#onReply(reply));
       const [code, cause] = (await once(this.#child, 'exit').catch(() => [1])) as [number | null, string | null];
       this.#serves = false;

@@ -16,6 +16,7 @@ export function accessOf({ url = '', passwordFile, tls }: MarkSettings): Access 
   const password = secretOf(undefined, passwordFile);
   if (password !== undefined) address.password = encodeURIComponent(password);
   // PostgreSQL's client would let these override our own settings.
-  for (const key of tls?.enabled ? [...address.searchParams.keys()] : []) if (key.startsWith('ssl')) address.searchParams.delete(key);
+  for (const key of tls?.enabled ? [...address.searchParams.keys()] : [])
+    if (key.startsWith('ssl')) address.searchParams.delete(key);
   return { url: address.href, tls: tls?.enabled ? tlsOptions(tls, address.hostname) : undefined };
 }

@@ -2,11 +2,7 @@ import type { MarkTable } from '../../router/marks/mark-table.js';
 import type { MarkSettings } from '../../router/table/consumer-schema.js';
 
 /** Connects to marks in a database. Its client library is loaded only for a table that uses it. */
-export async function openMarks(
-  settings: MarkSettings,
-  scope: string,
-  transactions: number,
-): Promise<MarkTable> {
+export async function openMarks(settings: MarkSettings, scope: string, transactions: number): Promise<MarkTable> {
   if (settings.store === 'redis') return (await import('./redis.js')).openRedisMarks(settings, scope);
   return (await import('./postgres.js')).PostgresMarks.open(settings, scope, transactions);
 }

@@ -42,7 +42,8 @@ export async function inspectRedis(settings: MarkSettings, scope: string): Promi
   const { redis } = await connect(settings, scope);
   const info = await redis.info().catch(() => undefined);
   redis.disconnect();
-  if (info === undefined) return ['Redis has settings that this login may not read with INFO, so they were not checked'];
+  if (info === undefined)
+    return ['Redis has settings that this login may not read with INFO, so they were not checked'];
   const evicts = !/^maxmemory:0\s/m.test(info) && !/^maxmemory_policy:noeviction/m.test(info);
   return [
     evicts &&

@@ -97,7 +97,8 @@ const OPERATIONS = { read: 1 << 3, write: 1 << 4 };
 
 /** Throws if the broker says that the login lacks this permission. */
 export function checkAllowed({ name, operations }: TopicInfo, operation: keyof typeof OPERATIONS): void {
-  if (operations !== undefined && !(operations & OPERATIONS[operation])) throw new Error(`the login may not ${operation} the topic "${name}"`);
+  if (operations !== undefined && !(operations & OPERATIONS[operation]))
+    throw new Error(`the login may not ${operation} the topic "${name}"`);
 }
 
 export interface TopicPartition {

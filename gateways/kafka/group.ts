@@ -144,6 +144,8 @@ export class Group {
         this.#coordinator ??= await this.#findCoordinator();
         return await this.#cluster.node(this.#coordinator).call(request, timeout);
       } catch (cause) {
+        if (errorType(cause) === 'GROUP_AUTHORIZATION_FAILED')
+          throw new Error(`the login may not read the group "${this.id}"`, { cause });
         if (!COORDINATOR_BUSY.has(errorType(cause))) throw cause;
         this.#coordinator = undefined;
         if (tries === COORDINATOR_TRIES) {

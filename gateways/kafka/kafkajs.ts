@@ -122,7 +122,13 @@ const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, names
 
 /** A broker on exactly one connection, with no timeouts for requests. Those are the caller's. */
 export function createBroker(options: BrokerOptions): Broker {
-  const pool = new Pool({ ...options, logger, clientId: 'meshyard', enforceRequestTimeout: false, reauthenticationThreshold: RELOGIN_MS });
+  const pool = new Pool({
+    ...options,
+    logger,
+    clientId: 'meshyard',
+    enforceRequestTimeout: false,
+    reauthenticationThreshold: RELOGIN_MS,
+  });
   pool.getConnectionByRequest = () => pool.getConnection();
   return new KafkaBroker({ connectionPool: pool, logger });
 }

@@ -48,7 +48,14 @@ async function tokenFor(oauth: OAuth): Promise<{ value: string }> {
 }
 
 /** By OAuth 2's client credentials grant. */
-async function fetchToken({ tokenUrl, clientId, clientSecret, clientSecretFile, scope, tls }: OAuth): Promise<{ value: string; renewAt: number }> {
+async function fetchToken({
+  tokenUrl,
+  clientId,
+  clientSecret,
+  clientSecretFile,
+  scope,
+  tls,
+}: OAuth): Promise<{ value: string; renewAt: number }> {
   const asked = performance.now();
   try {
     const secret = secretOf(clientSecret, clientSecretFile) ?? '';
@@ -62,7 +69,9 @@ async function fetchToken({ tokenUrl, clientId, clientSecret, clientSecretFile, 
     if (status === 200 && typeof value === 'string')
       return { value, renewAt: asked + RENEW_AT * 1000 * (Number(life) || DEFAULT_LIFE_SECONDS) };
     const code = typeof error === 'string' && /^[a-z_]{1,40}$/.test(error) ? ` (${error})` : '';
-    throw new Error(status === 400 || status === 401 ? `the login was refused${code}` : `it answered ${status}, with no token`);
+    throw new Error(
+      status === 400 || status === 401 ? `the login was refused${code}` : `it answered ${status}, with no token`,
+    );
   } catch (cause) {
     throw new Error(`the token endpoint ${new URL(tokenUrl).host}: ${errorText(cause)}`, { cause });
   }

@@ -89,7 +89,9 @@ export class Node {
     // The library would connect again by itself, and the calls that it lost would wait in vain.
     if (this.#socket) this.destroy('it closed the connection');
     if (this.failure) throw this.failure;
-    const socket = secure ? connectSecurely({ ...this.#address, ...secure }, onConnect) : connect(this.#address, onConnect);
+    const socket = secure
+      ? connectSecurely({ ...this.#address, ...secure }, onConnect)
+      : connect(this.#address, onConnect);
     this.#socket = socket.setNoDelay(true).setKeepAlive(true, 30_000);
     // The library's own listener goes first, and turns the end of the socket into an error for what it waits for.
     const ended = (cause: string): unknown => setImmediate(() => this.destroy(cause));

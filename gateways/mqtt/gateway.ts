@@ -121,7 +121,8 @@ export class MqttGateway implements Gateway<MqttFrom, MqttTo> {
   async inspect(uses: readonly TopicUse<MqttFrom>[]): Promise<string[]> {
     const findings = this.#dial().version === 4 ? [`the broker is spoken to in MQTT 3.1.1: ${OLD_VERSION}`] : [];
     if (!uses.some(({ role }) => role === 'source')) return findings;
-    for (const { role, pattern } of uses) if (role === 'source') await (await this.tail([pattern], 'latest', () => undefined)).close();
+    for (const { role, pattern } of uses)
+      if (role === 'source') await (await this.tail([pattern], 'latest', () => undefined)).close();
     const dropped = await this.#droppedSoFar();
     const advice =
       'A broker drops events past its queue limit in silence (Mosquitto: set max_queued_messages 0 and persistence true)';

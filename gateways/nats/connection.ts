@@ -99,7 +99,9 @@ export class Connection implements Session {
       protocol.sendCommand(bytes);
       protocol.flushPending();
     });
-    const closed = client.closed().then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
+    const closed = client
+      .closed()
+      .then((error) => new Error(error ? describeNatsError(error) : 'the connection was closed'));
     this.broken = Promise.race([closed, this.#refused.promise]);
     void this.broken.then((cause) => this.#watchers.forEach((watcher) => watcher.closed(cause)));
     void this.#reportDenials();
@@ -118,7 +120,9 @@ export class Connection implements Session {
         if (failure === undefined || errorCode(error) !== 'CONNECTION_REFUSED') failure = error;
       }
     }
-    throw new Error(`cannot connect to ${endpoints.map(formatAddress).join(', ')}: ${describeNatsError(failure)}`, { cause: failure });
+    throw new Error(`cannot connect to ${endpoints.map(formatAddress).join(', ')}: ${describeNatsError(failure)}`, {
+      cause: failure,
+    });
   }
 
   static async #dial(endpoint: Endpoint, settings: NatsAccess): Promise<Connection> {
@@ -204,7 +208,8 @@ export class Connection implements Session {
       // The server quotes the subject as Go does.
       const subject = permissionContext?.subject.replace(/\\(["\\])/g, '$1');
       // Without an inbox nothing can be asked, and every request would only run out of time.
-      if (permissionContext?.operation === 'subscription' && subject?.startsWith('_INBOX.')) this.#refused.resolve(new Error(mayNot('subscribe', '_INBOX.>')));
+      if (permissionContext?.operation === 'subscription' && subject?.startsWith('_INBOX.'))
+        this.#refused.resolve(new Error(mayNot('subscribe', '_INBOX.>')));
       if (subject !== undefined) this.#watchers.forEach((watcher) => watcher.denied?.(subject));
     }
   }

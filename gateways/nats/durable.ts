@@ -14,7 +14,7 @@ import { TopicPattern } from '../../router/topics/pattern.js';
 import { sleep } from '../../router/waiting.js';
 import { checkpointOf, gapSince, nextOf, type StreamCheckpoint } from './audit.js';
 import { orMissing, plainly, type Connection } from './connection.js';
-import { filtersFor } from './filters.js';
+import { covers, filtersFor } from './filters.js';
 import { NATS_TOPICS } from './wire.js';
 
 /** Long enough for the server's timer to find that everything unacked is overdue. */
@@ -181,9 +181,4 @@ function durableName({ mesh, reader }: ReadRequest, stream: string, part: Part):
 
 function startAt(sequence: number): Partial<ConsumerConfig> {
   return { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: sequence };
-}
-
-function covers(filters: readonly string[], subject: string): boolean {
-  const pattern = TopicPattern.ofFilter(subject, NATS_TOPICS);
-  return filters.some((filter) => TopicPattern.ofFilter(filter, NATS_TOPICS).intersect(pattern)?.filter === subject);
 }

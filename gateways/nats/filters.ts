@@ -49,3 +49,8 @@ function widen(a: TopicPattern, b: TopicPattern): TopicPattern {
   }
   return new TopicPattern(levels, NATS_TOPICS);
 }
+
+export function covers(filters: readonly string[], subject: string): boolean {
+  const pattern = TopicPattern.ofFilter(subject, NATS_TOPICS);
+  return filters.some((filter) => TopicPattern.ofFilter(filter, NATS_TOPICS).intersect(pattern)?.filter === subject);
+}

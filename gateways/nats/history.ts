@@ -24,7 +24,9 @@ async function nextStored(
 ): Promise<(IncomingEvent & { readonly seq: number }) | undefined> {
   const request = JSON.stringify({ seq, next_by_subj: filter });
   const reply = await plainly(
-    connection.client.request(`${connection.api}.STREAM.MSG.GET.${stream.config.name}`, request, { timeout: TIMEOUT_MS }),
+    connection.client.request(`${connection.api}.STREAM.MSG.GET.${stream.config.name}`, request, {
+      timeout: TIMEOUT_MS,
+    }),
   );
   const { error, message } = JSON.parse(asBuffer(reply.data).toString()) as Answer;
   if (error?.err_code === NO_MESSAGE) return undefined;

@@ -13,14 +13,20 @@ import { NATS_TOPICS } from './wire.js';
 const SHORT_WINDOW_MS = 120_000;
 
 /** Rejects with a permission that the login lacks. */
-export async function checkPermissions(connection: Connection, jetstream: boolean, uses: readonly TopicUse<NatsFrom>[]): Promise<void> {
+export async function checkPermissions(
+  connection: Connection,
+  jetstream: boolean,
+  uses: readonly TopicUse<NatsFrom>[],
+): Promise<void> {
   const { publish, subscribe } = await connection.permissions();
   for (const use of uses) {
     const { filter } = use.pattern;
     if (use.role !== 'source' && forbids(publish, filter)) throw new Error(mayNot('publish', filter));
     if (use.role === 'source' && !jetstream && forbids(subscribe, filter)) throw new Error(mayNot('subscribe', filter));
     if (use.role !== 'source' || !jetstream) continue;
-    for (const stream of use.settings.stream === undefined ? await streamNames(connection, filter) : [use.settings.stream])
+    for (const stream of use.settings.stream === undefined
+      ? await streamNames(connection, filter)
+      : [use.settings.stream])
       await checkReadable(connection, stream, '*');
   }
 }

@@ -5,7 +5,7 @@ import { loginOf } from '../../router/table/broker-schema.js';
 import { shortPath } from '../../router/table/problems.js';
 import type { NatsSettings } from './settings.js';
 
-export type NatsAccess = BrokerSettings & Partial<NatsSettings>;
+export type NatsAccess = BrokerSettings & Partial<Omit<NatsSettings, keyof BrokerSettings>>;
 
 /** As the files have it now. Throws if one is of no use. */
 export function loginOptions(settings: NatsAccess): ConnectionOptions {
@@ -18,7 +18,10 @@ export function loginOptions(settings: NatsAccess): ConnectionOptions {
   if (nkey) {
     // The tools save a seed with its public key, or with comments.
     const seed = Buffer.from(/\bSU[A-Z2-7]{56}\b/.exec(nkey)?.[0] ?? '?');
-    return tried(() => nkeyAuthenticator(seed), `${nkeyFile ? shortPath(nkeyFile) : '`nkey`'} holds no seed of a user, which starts with SU`);
+    return tried(
+      () => nkeyAuthenticator(seed),
+      `${nkeyFile ? shortPath(nkeyFile) : '`nkey`'} holds no seed of a user, which starts with SU`,
+    );
   }
   const { username, password } = loginOf(settings);
   // The server's own tools take a name with no password, in a URL, for a token.

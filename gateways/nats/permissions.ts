@@ -20,7 +20,9 @@ export const OWN_INFO = '$SYS.REQ.USER.INFO';
 export function forbids({ allow = [], deny = [] }: Permission = {}, filter: string): boolean {
   const pattern = TopicPattern.ofFilter(filter, NATS_TOPICS);
   // A subscription's rule can name a queue group after its subject.
-  const isAllowed = allow.some((rule) => TopicPattern.ofFilter(rule.replace(/ .*/, ''), NATS_TOPICS).intersect(pattern));
+  const isAllowed = allow.some((rule) =>
+    TopicPattern.ofFilter(rule.replace(/ .*/, ''), NATS_TOPICS).intersect(pattern),
+  );
   return (allow.length > 0 && !isAllowed) || (deny.length > 0 && covers(deny, filter));
 }
 

@@ -38,7 +38,9 @@ export async function checkReadable(connection: Connection, stream: string, dura
   const { publish } = await connection.permissions();
   const calls = ['INFO', 'MSG.NEXT', 'DELETE'].map((call) => `${connection.api}.CONSUMER.${call}.${stream}.${durable}`);
   const acks = [`$JS.ACK.${stream}.${durable}.>`, `$JS.ACK.*.*.${stream}.${durable}.>`];
-  const missing = acks.every((subject) => forbids(publish, subject)) ? acks[0] : calls.find((subject) => forbids(publish, subject));
+  const missing = acks.every((subject) => forbids(publish, subject))
+    ? acks[0]
+    : calls.find((subject) => forbids(publish, subject));
   if (missing) throw new Error(mayNot('publish', missing));
 }
 
@@ -59,7 +61,8 @@ export async function openStreamSource(
   );
   // Neither a pull nor an ack gets an answer, so only this shows that one is not allowed.
   const denied = (subject: string): void => {
-    if (durables.some(({ name }) => subject.split('.').includes(name))) broken.resolve(new Error(mayNot('publish', subject.replace(/(?:\.\d+)+$/, '.>'))));
+    if (durables.some(({ name }) => subject.split('.').includes(name)))
+      broken.resolve(new Error(mayNot('publish', subject.replace(/(?:\.\d+)+$/, '.>'))));
   };
   const unwatch = connection.watch({ closed: broken.resolve, denied });
   const streams = durables.map(({ stream }) => stream);

@@ -140,8 +140,7 @@ export class NatsWriter implements Writer {
 
   #onDenied(subject: string): void {
     for (const [token, { topic }] of [...this.#pending]) {
-      if (topic === subject)
-        this.#finish(token, { cause: mayNot('publish', subject), topic: 'refused' });
+      if (topic === subject) this.#finish(token, { cause: mayNot('publish', subject), topic: 'refused' });
     }
   }
 

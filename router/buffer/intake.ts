@@ -21,7 +21,7 @@ export const BUFFER: Target = { name: '(buffer)', hop: '', when: undefined };
 const RETRY = { backoff: 50, maxBackoff: 500, grace: 0 };
 
 export function planIntake(route: Route, event: IncomingEvent): Plan {
-  const earlierId = event.position === undefined ? randomUUID() : undefined;
+  const earlierId = event.position === undefined ? (event.earlierId ?? randomUUID()) : undefined;
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
   const scope = pattern && new Scope(event, pattern, route.source);
   // A key that only planning can find puts every event in one lane, so that no two of one key can part.

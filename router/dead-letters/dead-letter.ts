@@ -13,6 +13,7 @@ export const DEAD_LETTER_ID = /^[0-9a-f]{20}$/;
 export interface DeadLetterEntry {
   readonly id: string;
   readonly eventId: string;
+  readonly tenant?: string | undefined;
   readonly route: string;
   /** Null when the event failed for the whole route. */
   readonly destination: string | null;
@@ -77,7 +78,7 @@ export function failureFields({
 export function deadLetterOf(
   mesh: string,
   route: Reader,
-  { receipt: event, id: eventId }: Ticket,
+  { receipt: event, id: eventId, tenant }: Ticket,
   failure: Failure,
 ): DeadLetter {
   const { destination, attempts, lane } = failure;
@@ -93,6 +94,7 @@ export function deadLetterOf(
   const entry: DeadLetterEntry = {
     id: hash('sha256', identity).slice(0, 20),
     eventId: clip(eventId, 300),
+    ...(tenant !== undefined && { tenant: clip(tenant, 300) }),
     route: route.name,
     ...failureFields(failure),
     attempts,

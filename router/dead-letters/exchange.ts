@@ -15,6 +15,7 @@ const exported = z.object({
   v: z.literal(FORMAT_VERSION),
   id: z.string().regex(DEAD_LETTER_ID),
   eventId: short,
+  tenant: short.optional(),
   route: name,
   destination: name.nullable(),
   reason: z.enum(REASONS),

@@ -22,7 +22,13 @@ export function expressionOverLetters(table: Table, source: string, label: strin
   const params = readersOf(table).flatMap((reader) =>
     reader.source.patterns.flatMap((pattern) => pattern.captureNames()),
   );
-  return new Expression(source, label, { payload: ANY, payloadOrigin: 'the event', params, cloudevents: true });
+  return new Expression(source, label, {
+    payload: ANY,
+    payloadOrigin: 'the event',
+    params,
+    cloudevents: true,
+    secrets: [],
+  });
 }
 
 /** A dead letter's event as expressions see it: read as its route reads it today, or as JSON if the route is gone. */
@@ -43,6 +49,7 @@ export async function scopeOf(table: Table, entry: DeadLetterEntry, event: WireE
     if (!(error instanceof EventFault)) throw error;
   }
   scope.id = entry.eventId;
+  scope.tenant = entry.tenant ?? null;
   if (reader?.key) findKey(reader.key, scope);
   return scope;
 }

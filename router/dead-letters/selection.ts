@@ -10,6 +10,7 @@ export interface Filter {
   readonly ids?: ReadonlySet<string> | undefined;
   readonly route?: string | undefined;
   readonly destination?: string | undefined;
+  readonly tenant?: string | undefined;
   readonly reason?: Reason | undefined;
   readonly group?: string | undefined;
   /** When it last failed, as RFC 3339 in UTC. */
@@ -33,12 +34,13 @@ export class Selection {
   }
 
   async includes(letter: StoredLetter): Promise<boolean> {
-    const { ids, route, destination, reason, group, since, until, where } = this.filter;
+    const { ids, route, destination, tenant, reason, group, since, until, where } = this.filter;
     const { entry } = letter;
     const fits =
       (!ids || ids.has(entry.id)) &&
       (route === undefined || entry.route === route) &&
       (destination === undefined || entry.destination === destination) &&
+      (tenant === undefined || entry.tenant === tenant) &&
       (reason === undefined || entry.reason === reason) &&
       (since === undefined || entry.failedAt >= since) &&
       (until === undefined || entry.failedAt <= until) &&

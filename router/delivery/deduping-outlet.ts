@@ -37,6 +37,10 @@ export class DedupingOutlet implements Outlet {
     return this.#inner.problem ?? (marks && `its marks: ${marks}`);
   }
 
+  get outage(): string | undefined {
+    return this.#inner.outage ?? this.#marks.problem ?? this.#problem;
+  }
+
   get isWriting(): boolean {
     return this.#inner.isWriting || ((this.#lookingUp || this.#marking > 0) && this.#problem === undefined);
   }

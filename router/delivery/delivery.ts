@@ -9,6 +9,7 @@ import type { Scope } from '../plan/scope.js';
 export class Ticket {
   readonly receipt: Receipt;
   readonly id: string;
+  readonly tenant: string | undefined;
   readonly weight: number;
   readonly receivedAt: number;
   outcome: Outcome = 'filtered';
@@ -17,6 +18,7 @@ export class Ticket {
   constructor(receipt: Receipt, plan: Plan, receivedAt: number) {
     this.receipt = receipt;
     this.id = plan.id;
+    this.tenant = plan.tenant;
     this.receivedAt = receivedAt;
     this.#open = plan.copies.length + plan.failures.length;
     this.weight = weightOf(receipt);

@@ -17,6 +17,7 @@ export class Link extends Supervisor<Session> {
       return session;
     };
     super({ what: 'Broker', log, open, onUp });
+    gateway.expect?.(broker.readers);
     this.gateway = gateway;
     this.#log = log;
     this.#identity = connectionOf(broker);
@@ -27,7 +28,8 @@ export class Link extends Supervisor<Session> {
     return connectionOf(broker) === this.#identity;
   }
 
-  adopt({ settings }: Broker): void {
+  adopt({ settings, readers }: Broker): void {
+    this.gateway.expect?.(readers);
     this.gateway.adopt?.(settings);
     if (this.isUp) void declare(this.gateway, this.#log);
   }

@@ -73,6 +73,10 @@ export class Outbox implements Outlet {
     return this.#options.link.problem ?? this.#outage?.cause ?? this.#suspects.problem ?? this.#checkProblem;
   }
 
+  get outage(): string | undefined {
+    return this.#options.link.problem ?? this.#outage?.cause ?? this.#checkProblem;
+  }
+
   get isWriting(): boolean {
     return this.#inFlight + this.#admitted.length > 0 && !this.#outage;
   }

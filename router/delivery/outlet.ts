@@ -15,6 +15,8 @@ export interface Outlet {
   readonly counts: DestinationCounts;
   /** Why it cannot take events now. */
   readonly problem: string | undefined;
+  /** Where only some problems stop every event, this is one of those. */
+  readonly outage?: string | undefined;
   /** Whether waiting a little longer is likely to get more results. */
   readonly isWriting: boolean;
   /** Queues a delivery, in source order. Nothing starts before `flush`. */

@@ -1,6 +1,7 @@
 import { withFields, type Log } from '../log.js';
 import type { MarkTable } from '../marks/mark-table.js';
 import { RouteCounts } from '../metrics/counts.js';
+import type { GatewayHost } from '../protocol.js';
 import type { Store } from '../store.js';
 import { SummarisingLog } from '../summarising-log.js';
 import type { MarkSettings } from '../table/consumer-schema.js';
@@ -47,8 +48,11 @@ export class Surroundings {
     const links = new Map<string, Link>();
     for (const broker of brokers.values()) {
       const [link, log] = [this.links.get(broker.name), withFields(this.log, { broker: broker.name })];
+      const host: GatewayHost = {
+        openMarks: async (name, windowMs) => this.store.need().openMarks([broker.name, name], windowMs),
+      };
       const open = async (): Promise<Link> =>
-        new Link(broker, await broker.protocol.createGateway(broker.settings, log), log, () => this.onLinkUp?.());
+        new Link(broker, await broker.protocol.createGateway(broker.settings, log, host), log, () => this.onLinkUp?.());
       links.set(broker.name, link?.fits(broker) ? link : await open());
     }
     return links;

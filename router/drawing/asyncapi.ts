@@ -4,6 +4,7 @@ import type { Destination } from '../plan/destination.js';
 import type { Bindings } from '../protocol.js';
 import type { Codec } from '../schemas/codec.js';
 import { guaranteeOf } from '../table/guarantee.js';
+import { formatAddress } from '../table/scalars.js';
 import { readersOf, type Broker, type Consumer, type Route, type Table } from '../table/table.js';
 import type { TopicPattern } from '../topics/pattern.js';
 import { schemaObjectOf } from './asyncapi-payloads.js';
@@ -78,11 +79,12 @@ function bindingsOf({ protocol }: Broker, binding: Bindings['channel']): object 
 
 /** Only the host and port of its first address, since the rest may hold a login. */
 function serverOf({ protocol, settings }: Broker): object {
-  const [first = ''] = (settings.url[0] ?? '').split(',');
+  if (settings.listen) return { host: formatAddress(settings.listen), pathname: '/events', protocol: protocol.type };
+  const [first = ''] = (settings.url?.[0] ?? '').split(',');
   return {
     host: first
       .slice(first.lastIndexOf('@') + 1)
-      .replace(/^\w+:\/\/|\/$/g, '')
+      .replace(/^\w+:\/\/|[/?].*/g, '')
       .trim(),
     protocol: protocol.type,
   };

@@ -2,6 +2,7 @@ import { Environment } from '@marcbachmann/cel-js';
 import { Decimal } from '../formats/decimal.js';
 import { registerDefault } from './default.js';
 import { numberFunctions, numberOperators } from './numbers.js';
+import { Secret, secretFunctions } from './secrets.js';
 import { textFunctions } from './text.js';
 import { TIMESTAMP, timeFunctions } from './time.js';
 
@@ -14,6 +15,8 @@ export const VARIABLES = {
   id: 'string',
   time: TIMESTAMP,
   ce: 'map<string, dyn>',
+  tenant: 'dyn',
+  secrets: 'map<string, Secret>',
 } as const;
 
 export type Variable = keyof typeof VARIABLES;
@@ -40,8 +43,14 @@ export type Overloads = Record<string, (...args: never[]) => unknown>;
 function createEnvironment(): Environment {
   const environment = new Environment({ homogeneousAggregateLiterals: false, enableOptionalTypes: true });
   environment.registerType('Decimal', { ctor: Decimal, fields: {} });
+  environment.registerType('Secret', { ctor: Secret, fields: {} });
   for (const [name, type] of Object.entries(VARIABLES)) environment.registerVariable(name, type);
-  for (const [signature, handler] of Object.entries({ ...numberFunctions, ...textFunctions, ...timeFunctions })) {
+  for (const [signature, handler] of Object.entries({
+    ...numberFunctions,
+    ...textFunctions,
+    ...timeFunctions,
+    ...secretFunctions,
+  })) {
     environment.registerFunction(signature, { handler: handler as (...args: unknown[]) => unknown, async: false });
   }
   // The declared type leaves out the options. Without `async: false`, every evaluation looks for promises.

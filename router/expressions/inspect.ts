@@ -14,6 +14,7 @@ export interface Knowledge {
   readonly payloadOrigin: string;
   readonly params: readonly string[];
   readonly cloudevents: boolean;
+  readonly secrets: readonly string[];
   /** A variable that has no value yet, because this expression is what makes it. */
   readonly unavailable?: Variable | undefined;
 }
@@ -86,6 +87,8 @@ export function inspect(root: ASTNode, knowledge: Knowledge): string {
     if (target.op === 'id' && target.args === 'params' && !knowledge.params.includes(step)) {
       throw new InvalidExpression(`from.topic captures no {${step}}. ${suggest(step, knowledge.params)}`, node.pos);
     }
+    if (target.op === 'id' && target.args === 'secrets' && !knowledge.secrets.includes(step))
+      throw new InvalidExpression(`\`secrets\` has no "${step}". ${suggest(step, knowledge.secrets)}`, node.pos);
     if (shape.type && shape.type !== 'map') {
       throw new InvalidExpression(
         `${sourceOf(target)} is of type ${shape.type} by ${knowledge.payloadOrigin}, so it has no field "${step}".`,

@@ -38,7 +38,7 @@ function partsOf(node: ASTNode): ASTNode[] {
 function fieldsIn(node: ASTNode): ASTNode[] {
   const [variable] = pathOf(node) ?? [];
   if (variable === undefined) return childrenOf(node).flatMap(fieldsIn);
-  return variable in VARIABLES ? [node] : [];
+  return variable in VARIABLES && variable !== 'secrets' ? [node] : [];
 }
 
 /** Undefined for a part that cannot stand alone, such as one whose opening bracket is outside it. */

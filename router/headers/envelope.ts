@@ -6,6 +6,7 @@ import { sealOf } from './seal.js';
 const ID = 'meshyard-id';
 const PATH = 'meshyard-path';
 const RUN = 'meshyard-replay';
+export const TENANT = 'meshyard-tenant';
 const KEY = 'meshyard-key';
 const NULL_PAYLOAD = 'meshyard-null';
 const SEAL = 'meshyard-seal';
@@ -22,6 +23,7 @@ export interface Content {
   readonly path: string | undefined;
   /** The run of `meshyard replay` that it stems from. Each run is a scope of its own for deduplication. */
   readonly run?: string | undefined;
+  readonly tenant?: string | undefined;
 }
 
 export interface Opened extends Content {
@@ -39,7 +41,8 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
   let id: string | undefined;
   let path: string | undefined;
   let run: string | undefined;
-  if (event.headers.length === 0) return { payload, key, headers: NO_HEADERS, id, path, run, sealed: false };
+  let tenant: string | undefined;
+  if (event.headers.length === 0) return { payload, key, headers: NO_HEADERS, id, path, run, tenant, sealed: false };
 
   const seal = event.headers.findLast(([name]) => name === SEAL)?.[1];
   const sealed = seal !== undefined && seal === sealOf(event.topic, payload);
@@ -49,6 +52,7 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
     const header = sealed && wire.textHeaders ? unescapeHeader(raw) : raw;
     const [name, value] = header;
     if (!isOwnHeader(name)) headers.push(header);
+    else if (name === TENANT && (sealed || wire.vouches) && typeof value === 'string') tenant = value;
     else if (!sealed) continue;
     else if (name === ID && typeof value === 'string' && value !== '') id = value;
     else if (name === PATH && typeof value === 'string') path = value;
@@ -56,7 +60,7 @@ export function openEnvelope(event: WireEvent, wire: Wire): Opened {
     else if (name === KEY && !wire.keyed) key = value;
     else if (name === NULL_PAYLOAD && payload?.length === 0) payload = null;
   }
-  return { payload, key, headers, id, path, run, sealed };
+  return { payload, key, headers, id, path, run, tenant, sealed };
 }
 
 /** The event with another payload. If a router had sealed it, it is sealed anew, and so keeps its id and key. */
@@ -70,7 +74,7 @@ export function withPayload(event: WireEvent, payload: Buffer): WireEvent {
 
 /** Puts into headers whatever the protocol has no place for, and seals the result. */
 export function closeEnvelope(topic: string, content: Content, wire: Wire): WireEvent {
-  const { payload, key, id, path, run } = content;
+  const { payload, key, id, path, run, tenant } = content;
   const rules = wire.textHeaders;
   const headers: Header[] = [];
   for (const header of content.headers) {
@@ -79,6 +83,7 @@ export function closeEnvelope(topic: string, content: Content, wire: Wire): Wire
   if (id !== undefined) headers.push(ownHeader(ID, id, wire));
   if (path !== undefined) headers.push(ownHeader(PATH, path, wire));
   if (run !== undefined) headers.push(ownHeader(RUN, run, wire));
+  if (tenant !== undefined) headers.push(ownHeader(TENANT, tenant, wire));
   if (!wire.keyed && key !== null) headers.push(ownHeader(KEY, key, wire));
   if (!wire.keyed && payload === null) headers.push([NULL_PAYLOAD, 'payload']);
   headers.push([SEAL, sealOf(topic, payload)]);

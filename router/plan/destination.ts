@@ -84,7 +84,7 @@ function prepareWrite(destination: Destination, scope: Scope): Copy {
   checkSize(payload, 'the transformed payload');
   const event = closeEnvelope(
     topic,
-    { payload, key, headers, id: scope.id, path, run: scope.run },
+    { payload, key, headers, id: scope.id, path, run: scope.run, tenant: scope.tenant ?? undefined },
     destination.broker.protocol.wire,
   );
   return {
@@ -124,7 +124,8 @@ function withHeaders(earlier: readonly Header[], expressions: ReadonlyMap<string
  * Fan-out copies share an id and can meet again, so an inherited id counts only together with the way it came.
  * Brokers and marks keep this value across restarts and upgrades: its recipe must not change.
  */
-function dedupeId({ hop }: Target, { id, idOrigin, content, run }: Scope): string {
+function dedupeId({ hop }: Target, { id, idOrigin, content, run, tenant }: Scope): string {
   const way = idOrigin === 'earlier-hop' ? (content.path ?? '') : '';
-  return hash('sha256', `${hop}${run === undefined ? '' : ` ${run}`}\n${idOrigin}\n${way}\n${id}`, 'base64url');
+  const within = `${hop}${run === undefined ? '' : ` ${run}`}${tenant === null ? '' : `\t${JSON.stringify(tenant)}`}`;
+  return hash('sha256', `${within}\n${idOrigin}\n${way}\n${id}`, 'base64url');
 }

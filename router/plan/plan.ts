@@ -21,6 +21,9 @@ export interface Plan {
   missingFields: number;
   /** Nothing identifies the event, so a repeat of it cannot be recognised. */
   lacksId: boolean;
+  tenant?: string | undefined;
+  /** Whose rate it counts against. */
+  sender?: string | undefined;
   /** What its expressions saw. Undefined if the route does not read its topic. */
   scope?: Scope | undefined;
 }
@@ -30,7 +33,17 @@ export interface Plan {
  * With `only`, the other destinations have their say in matching, and get no copy.
  */
 export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: string): Plan {
-  const plan: Plan = { id: '', lane: '', copies: [], failures: [], missingFields: 0, lacksId: false, scope: undefined };
+  const plan: Plan = {
+    id: '',
+    lane: '',
+    copies: [],
+    failures: [],
+    missingFields: 0,
+    lacksId: false,
+    scope: undefined,
+    tenant: undefined,
+    sender: undefined,
+  };
   // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
   if (!pattern) return plan;
@@ -39,6 +52,7 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: 
   try {
     // What a mirror has written and reads back need not fit its schema or expressions.
     if (route.kind === 'route' && route.mirror && route.destinations.every((to) => isEcho(to, scope))) return plan;
+    findTenant(route, scope);
     if (scope.content.payload === null && route.source.tombstones !== 'read') planTombstone(route, scope, plan, only);
     else if (admit(route, scope, plan)) planDestinations(route, scope, plan, only);
     else planUnmatched(route, plan, "the route's `when` is false");
@@ -52,13 +66,30 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: 
     else plan.failures.push({ destination: undefined, fault });
   }
   plan.id = scope.id;
+  plan.tenant = scope.tenant ?? undefined;
   plan.lane = laneOf(scope);
   plan.lacksId ||= scope.idOrigin === 'random' && !route.id;
   return plan;
 }
 
-export function laneOf({ routeKey, topic }: Scope): string {
-  return routeKey?.toString('latin1') ?? topic;
+/** Two tenants can have the same key, and one's failure must not hold up or park the other's events. */
+export function laneOf({ routeKey, topic, tenant }: Scope): string {
+  const lane = routeKey?.toString('latin1') ?? topic;
+  return tenant === null ? lane : JSON.stringify(tenant) + lane;
+}
+
+/** In the route's own expression, `tenant` is the one that the event claims to have. */
+function findTenant({ tenant: expression, inheritsTenant, source }: Reader, scope: Scope): void {
+  if (!expression && !inheritsTenant && !source.wire.vouches) return;
+  scope.tenant = scope.content.tenant ?? null;
+  if (!expression) return;
+  try {
+    scope.tenant = evaluateText(expression, scope);
+    if (scope.tenant === '') throw new EventFault('expression', 'tenant: the result is empty');
+  } catch (error) {
+    scope.tenant = null;
+    throw error;
+  }
 }
 
 /** Validates, filters and names the event. */
@@ -76,6 +107,7 @@ function admit(route: Reader, scope: Scope, plan: Plan): boolean {
   plan.lacksId = idFault !== undefined && idFault.reason === 'expression';
   const fault = idFault ?? keyFault;
   if (fault) throw fault;
+  if (route.limit) plan.sender = route.limit.per ? evaluateText(route.limit.per, scope) : (scope.tenant ?? '');
   return true;
 }
 

@@ -4,6 +4,7 @@ import { readCloudEvent, type CloudEvent } from '../cloudevents/read.js';
 import { EventFault } from '../event-fault.js';
 import type { Field, IncomingEvent } from '../event.js';
 import type { Variables } from '../expressions/expression.js';
+import type { Secret } from '../expressions/secrets.js';
 import { instantOf, nanosOf } from '../formats/instant.js';
 import type { Document } from '../formats/json-document.js';
 import { PartialDocument, type FieldSet, type Projection } from '../formats/partial-document.js';
@@ -17,6 +18,7 @@ export interface Reading {
   readonly wire: Wire;
   readonly codec: Codec;
   readonly cloudevents: boolean;
+  readonly secrets?: ReadonlyMap<string, Secret>;
 }
 
 /** Where an event's id comes from. Ids of different origins are never taken for one another. */
@@ -30,6 +32,7 @@ export class Scope implements Variables {
   codec: Codec;
   cloudEvent: CloudEvent | undefined;
   version: string | undefined;
+  tenant: string | null = null;
   id: string;
   idOrigin: IdOrigin;
   /** The source's own key, until the route's `key` replaces it. */
@@ -146,6 +149,10 @@ export class Scope implements Variables {
     const attributes = new Map<string, unknown>(this.cloudEvent?.attributes);
     const nanos = nanosOf(attributes.get('time'));
     return nanos === undefined ? attributes : attributes.set('time', instantOf(nanos) ?? attributes.get('time'));
+  }
+
+  get secrets(): ReadonlyMap<string, Secret> | undefined {
+    return this.#reading.secrets;
   }
 
   get time(): Date {

@@ -7,16 +7,18 @@ import { Supervisor } from '../delivery/supervisor.js';
 import type { Surroundings } from '../delivery/surroundings.js';
 import { EventFault } from '../event-fault.js';
 import type { Outcome } from '../event.js';
-import { Contested, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
+import { Contested, type Door, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
 import { withFields, type Log } from '../log.js';
 import type { Books } from '../metrics/counts.js';
 import type { Needs } from '../plan/lookups.js';
 import type { Plan } from '../plan/plan.js';
 import type { Consumer, Route } from '../table/table.js';
-import { atMost, sleep } from '../waiting.js';
+import { atMost, perTurn, sleep } from '../waiting.js';
 import type { Feed } from './feed.js';
+import { Doorkeeper } from './doorkeeper.js';
 import { PositionRecord } from './positions.js';
 import { SchemaGate } from './schema-gate.js';
+import { Throttle, pastItsRate } from './throttle.js';
 import { Window } from './window.js';
 
 /** How long a stop waits for writes in flight before it hands their events back. */
@@ -28,6 +30,8 @@ export interface FlowOptions {
   readonly reader: Route | Consumer;
   readonly feed: Feed;
   readonly books: Books;
+  /** Whether it only fills a buffer. */
+  readonly isIntake?: true;
   /** Undefined for an event that is none of this flow's business. */
   plan(receipt: Receipt): Plan | undefined;
   /** What `plan` needs from a schema registry. */
@@ -46,6 +50,7 @@ export interface Problem {
 export class Flow implements Receiver {
   readonly outlets: readonly Outlet[];
   readonly source: Supervisor<Source>;
+  readonly door: Door | undefined;
   readonly window = new Window(() => this.#steerSource());
   readonly #options: FlowOptions;
   readonly #log: Log;
@@ -53,6 +58,7 @@ export class Flow implements Receiver {
   readonly #deadLetters: DeadLetterQueue;
   readonly #record: PositionRecord;
   readonly #gate: SchemaGate | undefined;
+  readonly #throttle: Throttle | undefined;
   #sequence = 0;
   #state: 'running' | 'finishing' | 'stopped' = 'running';
   #stopped: Promise<void> | undefined;
@@ -75,6 +81,12 @@ export class Flow implements Receiver {
         pass: (known) => this.#takeAll(known),
         onChange: () => this.#steerSource(),
       });
+    const hasCallers = reader.source.broker.capabilities.sharing === 'callers';
+    this.door = hasCallers ? this.#openDoor() : undefined;
+    this.#throttle =
+      reader.limit && !hasCallers && !options.isIntake
+        ? new Throttle(reader.limit.rate, () => this.#flush())
+        : undefined;
     // Events of an earlier session stay in flight: its broker may have lost them, so ours could be the only copies.
     this.source = new Supervisor({
       what: 'Source',
@@ -128,6 +140,7 @@ export class Flow implements Receiver {
     this.#state = 'finishing';
     this.source.retire();
     this.#gate?.stop();
+    this.#throttle?.close();
     this.#steerSource();
     for (const outlet of this.outlets) outlet.finish?.();
     const deadline = performance.now() + FINISH_MS;
@@ -155,27 +168,51 @@ export class Flow implements Receiver {
     return source;
   }
 
+  #openDoor(): Door {
+    const { around, reader, isIntake } = this.#options;
+    const flushSoon = perTurn<void>(() => this.#flush());
+    return new Doorkeeper({
+      reader,
+      books: around.countsOf(reader.name),
+      replan: isIntake && ((receipt) => this.#options.plan(receipt)),
+      outletNamed: (name) => this.#outletOf.get(name),
+      take: (receipt, plan) => (this.#take(receipt, plan, performance.now()), flushSoon()),
+    });
+  }
+
   #takeAll(receipts: Receipt[]): void {
     const now = performance.now();
-    for (const receipt of receipts) this.#take(receipt, now);
+    for (const receipt of receipts) {
+      const plan = this.#options.plan(receipt);
+      if (plan) this.#take(receipt, plan, now);
+      else receipt.settle('filtered');
+    }
+    this.#flush();
+  }
+
+  #flush(): void {
     for (const outlet of this.outlets) outlet.flush();
     this.window.closeIfFull(this.source.current?.drops);
   }
 
-  #take(receipt: Receipt, now: number): void {
+  #take(receipt: Receipt, planned: Plan, now: number): void {
     const { books, reader } = this.#options;
-    const plan = this.#options.plan(receipt);
-    if (!plan) return receipt.settle('filtered');
+    const isTooFast = planned.copies.length > 0 && this.#throttle?.allows(planned.sender ?? '') === false;
+    const plan = isTooFast && reader.limit?.excess === 'dead-letter' ? pastItsRate(planned) : planned;
     const ticket = new Ticket(receipt, plan, now);
-    const sequence = ++this.#sequence;
     books.received++;
     books.inFlight++;
     books.missingFields += plan.missingFields;
     if (plan.lacksId) books.withoutId++;
     this.window.add(ticket.weight);
+    if (isTooFast && plan === planned) this.#throttle?.hold(plan.sender ?? '', () => this.#dispatch(ticket, plan));
+    else this.#dispatch(ticket, plan);
+  }
 
+  #dispatch(ticket: Ticket, plan: Plan): void {
+    const sequence = ++this.#sequence;
     // With no order to keep, runs of events take turns, which spreads keyless ones over a topic's partitions.
-    const lane = reader.order === 'none' ? String(Math.floor(sequence / 256)) : plan.lane;
+    const lane = this.#options.reader.order === 'none' ? String(Math.floor(sequence / 256)) : plan.lane;
     for (const { destination, event } of plan.copies)
       this.#outletOf.get(destination.name)?.add(new Delivery(event, ticket, lane, sequence));
     for (const { destination, fault } of plan.failures)

@@ -31,6 +31,7 @@ export function intakeFlow(start: FlowStart, route: Route): Flow {
   return new Flow({
     ...start,
     books: new Books(),
+    isIntake: true,
     plan: (receipt) => planIntake(route, receipt),
     openOutlets: (onDone) => [openIntake(around, route, buffer, onDone)],
   });

@@ -40,7 +40,7 @@ export class RunningRoute {
 
     const { sharing } = route.source.broker.capabilities;
     const unordered = route.order === 'none';
-    const shared = sharing === 'partitions' || (sharing === 'events' && unordered);
+    const shared = sharing === 'partitions' || sharing === 'callers' || (sharing === 'events' && unordered);
     const forwarding = bufferParts(layout);
     this.slots = [
       ...sourceParts(layout).map((part) =>

@@ -20,7 +20,10 @@ const soundPairs = new Set<string>();
 const MOST_REMEMBERED = 100;
 
 /** For one connection to `host`, from the files as they are now. Throws if they are of no use. */
-export function tlsOptions({ caFile, certFile, keyFile, serverName, verify = true }: TlsSettings, host: string): ConnectionOptions {
+export function tlsOptions(
+  { caFile, certFile, keyFile, serverName, verify = true }: TlsSettings,
+  host: string,
+): ConnectionOptions {
   const { checkServerIdentity } = createRequire(import.meta.url)('node:tls') as typeof import('node:tls');
   const name = serverName ?? host.replace(/^\[|\]$/g, '');
   return {
@@ -44,7 +47,8 @@ export function readIdentity(certFile: string, keyFile: string): { cert: string;
   const [cert, key] = [readSecretFile(certFile), readSecretFile(keyFile)];
   const certificate = firstCertificate(cert, certFile);
   const end = new Date(certificate.validTo);
-  if (end.getTime() < Date.now()) throw new Error(`the certificate ${shortPath(certFile)} has expired, on ${end.toISOString()}`);
+  if (end.getTime() < Date.now())
+    throw new Error(`the certificate ${shortPath(certFile)} has expired, on ${end.toISOString()}`);
   if (soundPairs.has(cert + key)) return { cert, key };
   let fits: boolean;
   try {

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { BrokerSettings } from '../protocol.js';
 import { secretOf } from '../security/secret-file.js';
 import type { TlsSettings } from '../security/tls.js';
-import { oneOrMore, text, type Address } from './scalars.js';
+import { name, oneOrMore, text, type Address } from './scalars.js';
 import { fileOf, tls } from './security-schema.js';
 
 interface Scheme {
@@ -31,13 +31,16 @@ type Common<Type extends string> = {
   password: Text;
   passwordFile: Text;
   tls: typeof tls;
+  region: typeof region;
 };
+
+export const region = name.optional().describe('Where it is, by a name of your choice, for `residency`.');
 
 /** The keys that every kind of broker has. No message repeats a URL, since it may hold a password. */
 export function commonBrokerKeys<Type extends string>(type: Type, rules: UrlRules): Common<Type> {
   const [[scheme, { port }], ...others] = Object.entries(rules) as [[string, Scheme], ...[string, Scheme][]];
   const example = `${scheme}://127.0.0.1:${port}`;
-  const schemes = others.map(([name]) => `${name}://`).join(', ');
+  const schemes = others.map(([other]) => `${other}://`).join(', ');
   const url = text
     .refine(
       (value) => parseUrls(value, rules) !== undefined,
@@ -53,11 +56,12 @@ export function commonBrokerKeys<Type extends string>(type: Type, rules: UrlRule
     password: text.optional().describe('The password. Take it from the environment with `${VAR}`.'),
     passwordFile: fileOf('password'),
     tls: tls.describe('Connects with TLS. So does an address with a scheme for it, whatever this says.'),
+    region,
   };
 }
 
 export function endpointsOf(settings: BrokerSettings, rules: UrlRules): Endpoint[] {
-  return settings.url
+  return (settings.url ?? [])
     .flatMap((value) => parseUrls(value, rules) ?? [])
     .map(({ protocol, hostname, port, pathname, search }) => {
       const scheme = protocol.slice(0, -1);
@@ -73,11 +77,15 @@ export function endpointsOf(settings: BrokerSettings, rules: UrlRules): Endpoint
 }
 
 /** The keys win over a login in the URL. Throws if the password's file cannot be read. */
-export function loginOf(settings: Omit<BrokerSettings, 'type'>): { username: string | undefined; password: string | undefined } {
-  const login = settings.url.flatMap((value) => splitUrls(value, 'tcp')).find((url) => url.username || url.password);
+export function loginOf(settings: Omit<BrokerSettings, 'type'>): {
+  username: string | undefined;
+  password: string | undefined;
+} {
+  const login = settings.url?.flatMap((value) => splitUrls(value, 'tcp')).find((url) => url.username || url.password);
   return {
     username: settings.username || decodeURIComponent(login?.username ?? '') || undefined,
-    password: secretOf(settings.password, settings.passwordFile) ?? (decodeURIComponent(login?.password ?? '') || undefined),
+    password:
+      secretOf(settings.password, settings.passwordFile) ?? (decodeURIComponent(login?.password ?? '') || undefined),
   };
 }
 
@@ -97,7 +105,9 @@ function parseUrls(value: string, rules: UrlRules): URL[] | undefined {
       rule !== undefined &&
       url.hostname !== '' &&
       // A password with a slash in it would be taken for a path.
-      (rule.web ? !url.hash && !(url.pathname + url.search).includes('@') : ['', '/'].includes(url.pathname + url.search + url.hash)) &&
+      (rule.web
+        ? !url.hash && !(url.pathname + url.search).includes('@')
+        : ['', '/'].includes(url.pathname + url.search + url.hash)) &&
       typeof decodeURIComponent(url.username + url.password) === 'string'
     );
   };

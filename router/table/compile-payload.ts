@@ -3,7 +3,7 @@ import type { Step } from '../formats/field-path.js';
 import { Projection } from '../formats/partial-document.js';
 import { ANY, type Shape } from '../formats/shape.js';
 import type { PayloadWriter } from '../plan/destination.js';
-import { buildSet, parsePath, remove, type Edit } from '../plan/edit.js';
+import { buildSet, parsePath, remove, type Edit, type RemoveStep } from '../plan/edit.js';
 import { buildTransform, type Builder, type Tree } from '../plan/transform.js';
 import { isBinary, type Codec } from '../schemas/codec.js';
 import { suggest } from '../suggest.js';
@@ -64,8 +64,10 @@ function compileChanges(
   const edits: Edit[] = [];
   if (set) edits.push(buildSet(expressions.tree(set, [...at, 'set']) as Map<string, Tree<Expression>>));
   const shape = transform === undefined && !set ? payloadKnowledge(from).payload : ANY;
-  for (const [index, text] of (changes.remove ?? []).entries())
-    edits.push(compileRemove(text, [...at, 'remove', index], shape, expressions));
+  for (const [index, text] of (changes.remove ?? []).entries()) {
+    const steps = checkedPath(text, shape, (message) => expressions.report([...at, 'remove', index], message));
+    edits.push((value) => remove(value, steps));
+  }
   if (transform === undefined && edits.length === 0) return undefined;
 
   if (transform === undefined && (from.format === 'text' || from.format === 'bytes')) {
@@ -101,17 +103,17 @@ function checkFields(
 }
 
 /** A typo here would let through the very field that was to stay behind, so the schema has a say. */
-function compileRemove(text: string, at: Step[], payload: Shape, expressions: ExpressionCompiler): Edit {
+export function checkedPath(text: string, payload: Shape, report: (message: string) => void): RemoveStep[] {
   const steps = parsePath(text);
-  if (!steps) expressions.report(at, 'expected a path such as customer.email, items[0] or items[*].cost.');
+  if (!steps) report('expected a path such as customer.email, items[0] or items[*].cost.');
   let shape = payload;
   for (const step of steps ?? []) {
     if (typeof step === 'string' && shape.type === 'list') {
-      expressions.report(at, `"${step}" follows a list. Put [*] before it, for every item.`);
+      report(`"${step}" follows a list. Put [*] before it, for every item.`);
     } else if (typeof step === 'string' && shape.fieldNames && !shape.fieldNames.includes(step)) {
-      expressions.report(at, `the schema has no field "${step}". ${suggest(step, shape.fieldNames)}`);
+      report(`the schema has no field "${step}". ${suggest(step, shape.fieldNames)}`);
     }
     shape = (typeof step === 'string' ? shape.field?.(step) : shape.item?.()) ?? ANY;
   }
-  return (value) => remove(value, steps ?? []);
+  return steps ?? [];
 }

@@ -35,12 +35,16 @@ export function compileReader(
   const knowledge: Knowledge = {
     ...payloadKnowledge(codec),
     cloudevents,
+    secrets: [...context.secrets.byName.keys()],
     params: captures.map(([, capture]) => capture as string),
   };
   const restCaptures = captures.filter(([, , dots]) => dots).map(([, capture]) => capture as string);
   const expressions = new ExpressionCompiler(yaml, path, knowledge);
   const parts = {
-    versions: settings.versions && compileVersions(settings.versions, path, codec, knowledge, context),
+    versions: settings.versions && compileVersions(settings.versions, path, codec, expressions, context),
+    expressions: expressions.compiled,
+    tenant: expressions.optional(settings.tenant, ['tenant']),
+    limit: settings.limit && { ...settings.limit, per: expressions.optional(settings.limit.per, ['limit', 'per']) },
     id: expressions.optional(settings.id, ['id']),
     key: expressions.optional(settings.key, ['key']),
     when: expressions.condition(settings.when, ['when']),
@@ -52,6 +56,7 @@ export function compileReader(
   ];
   const fingerprint = JSON.stringify([
     valueAt(yaml.value, path),
+    JSON.stringify(settings).includes('secrets') && context.secrets.digest,
     ...users.map(({ schema }) => context.digests.get(schema ?? '')),
   ]);
   if (source && source.sessions > 1 && settings.order === 'strict') {
@@ -60,6 +65,13 @@ export function compileReader(
       'the broker deals events to sessions in turn, which keeps no order. Use one session, or `order: none`.',
     );
   }
+  if (source?.wire.vouches && settings.tenant !== undefined)
+    yaml.report(
+      [...path, 'tenant'],
+      `events from "${source.broker.name}" have the tenant of their sender's key. Remove this.`,
+      'key',
+    );
+  source?.broker.readers.push({ name, patterns: source.patterns });
   return {
     reader: source && {
       name,
@@ -92,5 +104,16 @@ function compileSource(
     }
   });
   const { start, tombstones, cloudevents, sessions = 1 } = settings as typeof settings & { sessions?: number };
-  return { broker, wire, patterns, settings, sessions, start, tombstones, cloudevents, codec };
+  return {
+    broker,
+    wire,
+    patterns,
+    settings,
+    sessions,
+    start,
+    tombstones,
+    cloudevents,
+    codec,
+    secrets: context.secrets.byName,
+  };
 }

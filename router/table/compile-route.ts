@@ -44,7 +44,11 @@ export function compileRoute(name: string, settings: RouteSettings, table: Table
     destinations,
   };
   const { broker: from } = reader.source;
-  if (isolate && from.capabilities.sharing === 'sessions' && valueAt(yaml.value, [...path, 'buffer']) === undefined) {
+  if (
+    isolate &&
+    ['sessions', 'callers'].includes(from.capabilities.sharing) &&
+    valueAt(yaml.value, [...path, 'buffer']) === undefined
+  ) {
     yaml.report(
       [...path, 'isolate'],
       `events from "${from.name}" cannot be read twice. Add \`buffer: { maxBytes: 1GB }\` to the route.`,

@@ -1,4 +1,3 @@
-import type { Knowledge } from '../expressions/inspect.js';
 import type { Step } from '../formats/field-path.js';
 import { ANY } from '../formats/shape.js';
 import type { Version, Versions } from '../plan/versions.js';
@@ -6,7 +5,7 @@ import type { Codec } from '../schemas/codec.js';
 import { compileCodec, payloadKnowledge } from './compile-codec.js';
 import { compilePayload } from './compile-payload.js';
 import type { TableContext } from './context.js';
-import { ExpressionCompiler } from './expression-compiler.js';
+import type { ExpressionCompiler } from './expression-compiler.js';
 import type { RouteSettings } from './schema.js';
 
 /** `path` leads to the route, and `current` reads its own schema. */
@@ -14,7 +13,7 @@ export function compileVersions(
   { by, cases }: NonNullable<RouteSettings['versions']>,
   path: readonly Step[],
   current: Codec,
-  knowledge: Knowledge,
+  compiler: ExpressionCompiler,
   context: TableContext,
 ): Versions {
   const { yaml } = context;
@@ -34,12 +33,9 @@ export function compileVersions(
       fallback,
     );
     const codec = own.contract === current.contract ? current : own;
-    const expressions = new ExpressionCompiler(yaml, path, { ...knowledge, ...payloadKnowledge(codec) });
+    const expressions = compiler.withPayload(payloadKnowledge(codec));
     return [name, { name, codec, upgrade: compilePayload(settings, at, { from: codec, to: current, expressions }) }];
   };
-  const chooser = new ExpressionCompiler(yaml, path, {
-    ...knowledge,
-    payload: knowledge.payload.fieldNames ? ANY : knowledge.payload,
-  });
+  const chooser = payloadKnowledge(current).payload.fieldNames ? compiler.withPayload({ payload: ANY }) : compiler;
   return { by: chooser.value(by, ['versions', 'by']), cases: new Map(Object.entries(cases).map(compile)) };
 }

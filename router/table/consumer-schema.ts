@@ -1,5 +1,6 @@
 // The table's keys for handlers and marks. No message repeats a URL or a secret.
 import { z } from 'zod';
+import { region } from './broker-schema.js';
 import { choice, count, duration, oneOrMore, text } from './scalars.js';
 import { fileOf, httpUrl, tls } from './security-schema.js';
 
@@ -60,11 +61,11 @@ const statuses = (meaning: string): z.ZodOptional<z.ZodType<string[]>> =>
     .optional()
     .describe(meaning);
 
-export const WEBHOOK_SECRET = /^(?:whsec_)?(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=|[A-Za-z0-9+/]{2}==)$/;
+export const WEBHOOK_SECRET =
+  /^(?:whsec_)?(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{4}|[A-Za-z0-9+/]{3}=|[A-Za-z0-9+/]{2}==)$/;
 
 const webhook = z.strictObject({
-  url: httpUrl
-    .describe('Where to POST each event.'),
+  url: httpUrl.describe('Where to POST each event.'),
   headers: z
     .record(
       z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'this is not a valid header name.'),
@@ -73,14 +74,12 @@ const webhook = z.strictObject({
     .default({})
     .describe('Fixed headers, such as `Authorization`. These are text, and not expressions.'),
   secret: text
-    .regex(
-      WEBHOOK_SECRET,
-      'expected whsec_ and then base64. Make one with: echo whsec_$(openssl rand -base64 32)',
-    )
+    .regex(WEBHOOK_SECRET, 'expected whsec_ and then base64. Make one with: echo whsec_$(openssl rand -base64 32)')
     .optional()
     .describe('Signs each request as Standard Webhooks says: `whsec_` and then base64.'),
   secretFile: fileOf('secret'),
   tokenFile: text.optional().describe('A file that holds a bearer token for `Authorization`. It may be rotated.'),
+  region,
   tls: tls.describe('For an https:// address.'),
   statuses: z
     .strictObject({

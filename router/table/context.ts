@@ -2,6 +2,7 @@ import type { Step } from '../formats/field-path.js';
 import type { Protocol } from '../protocol.js';
 import type { Contract } from '../schemas/codec.js';
 import { suggest } from '../suggest.js';
+import type { Secrets } from './load-secrets.js';
 import type { Broker } from './table.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
@@ -13,6 +14,7 @@ export interface TableContext {
   readonly protocols: readonly Protocol[];
   readonly brokers: ReadonlyMap<string, Broker>;
   readonly schemas: ReadonlyMap<string, Contract>;
+  readonly secrets: Secrets;
   /** A digest of each schema's settings and files. */
   readonly digests: ReadonlyMap<string, string>;
 }

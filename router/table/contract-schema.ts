@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { ATTRIBUTE_NAME, MODES } from '../cloudevents/attributes.js';
 import { choice, count, expression, oneOrMore, text } from './scalars.js';
-import { fileOf, httpUrl, tls } from './security-schema.js';
+import { fileOf, httpUrl, residency, tls } from './security-schema.js';
 
 export const schemaEntry = z.strictObject({
   file: text
@@ -15,7 +15,10 @@ export const schemaEntry = z.strictObject({
     .optional()
     .describe("Files and folders that hold what `file` refers to. The default is the file's own folder."),
   registry: httpUrl
-    .refine((url) => !/[?#]/.test(url), 'the address has no "?" or "#". A password with one in it goes under `password`.')
+    .refine(
+      (url) => !/[?#]/.test(url),
+      'the address has no "?" or "#". A password with one in it goes under `password`.',
+    )
     .optional()
     .describe("The address of a schema registry with Confluent's API. It may hold the login."),
   subject: text.optional().describe('The subject in that registry.'),
@@ -34,6 +37,7 @@ export const schemaEntry = z.strictObject({
     .describe('A bearer token for the registry, in place of a login.'),
   tokenFile: fileOf('token'),
   tls: tls.describe('For a registry at an https:// address.'),
+  residency,
 });
 
 export type SchemaSettings = z.output<typeof schemaEntry>;

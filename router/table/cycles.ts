@@ -86,8 +86,9 @@ export function feeds({ broker, topic }: Destination, { source }: Reader): boole
 
 /** With another login, one address can be another account with topics of its own. */
 export function sameBroker({ settings: a, protocol }: Broker, { settings: b }: Broker): boolean {
-  const login = (settings: object): string => JSON.stringify(['username', ...protocol.logins.flat()].map((key) => valueAt(settings, [key])));
-  return a === b || (a.type === b.type && login(a) === login(b) && a.url.some((url) => b.url.includes(url)));
+  const login = (settings: object): string =>
+    JSON.stringify(['username', ...protocol.logins.flat()].map((key) => valueAt(settings, [key])));
+  return a === b || (a.type === b.type && login(a) === login(b) && (a.url ?? []).some((url) => b.url?.includes(url)));
 }
 
 function describeCycle(cycle: readonly Hop[]): string {

@@ -7,30 +7,43 @@ import { joinPath } from './problems.js';
 import type { ExpressionTree } from './schema.js';
 import type { YamlFile } from './yaml-file.js';
 
+export interface PlacedExpression {
+  /** Within its route. */
+  readonly at: readonly Step[];
+  readonly expression: Expression;
+}
+
 /** Compiles one route's expressions. A wrong one is reported and replaced, so that the search for errors goes on. */
 export class ExpressionCompiler {
   /** Set once anything needs all of the payload. */
   usesWhole = false;
   /** Those of the expressions so far that only copy a field into a projection. */
   readonly copying = new Set<Expression>();
-  readonly #compiled: Expression[] = [];
+  readonly compiled: PlacedExpression[];
   readonly #yaml: YamlFile;
   readonly #route: readonly Step[];
   readonly #knowledge: Knowledge;
 
-  constructor(yaml: YamlFile, route: readonly Step[], knowledge: Knowledge) {
+  constructor(yaml: YamlFile, route: readonly Step[], knowledge: Knowledge, compiled: PlacedExpression[] = []) {
+    this.compiled = compiled;
     this.#yaml = yaml;
     this.#route = route;
     this.#knowledge = knowledge;
   }
 
+  /** For the same route, where its payload has another shape. */
+  withPayload(payload: Pick<Knowledge, 'payload'> & Partial<Knowledge>): ExpressionCompiler {
+    return new ExpressionCompiler(this.#yaml, this.#route, { ...this.#knowledge, ...payload }, this.compiled);
+  }
+
   /** `at` is the path within the route, and `offset` the expression's place within its value. */
   value(source: string, at: readonly Step[], offset = 0): Expression {
-    const knowledge =
-      at[0] === 'id' || at[0] === 'versions' ? { ...this.#knowledge, unavailable: 'id' as const } : this.#knowledge;
+    const knowledge = ['id', 'versions', 'tenant'].includes(at[0] as string)
+      ? { ...this.#knowledge, unavailable: 'id' as const }
+      : this.#knowledge;
     try {
       const expression = new Expression(source, joinPath(at), knowledge);
-      this.#compiled.push(expression);
+      this.compiled.push({ at, expression });
       return expression;
     } catch (error) {
       if (!(error instanceof InvalidExpression)) throw error;
@@ -62,10 +75,11 @@ export class ExpressionCompiler {
 
   /** What the expressions so far use of the payload. Undefined if that may be all of it. */
   fieldSet(): FieldSet | undefined {
-    if (this.usesWhole || this.#compiled.some(({ payloadFields }) => !payloadFields)) return undefined;
+    const expressions = this.compiled.map(({ expression }) => expression);
+    if (this.usesWhole || expressions.some(({ payloadFields }) => !payloadFields)) return undefined;
     const namesIn = (all: Iterable<Expression>): Set<string> =>
       new Set([...all].flatMap(({ payloadFields }) => payloadFields ?? []));
-    return new FieldSet(namesIn(this.#compiled.filter((one) => !this.copying.has(one))), namesIn(this.copying));
+    return new FieldSet(namesIn(expressions.filter((one) => !this.copying.has(one))), namesIn(this.copying));
   }
 
   report(at: readonly Step[], message: string, offset = 0): void {

@@ -11,7 +11,17 @@ import { shortPath } from './problems.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
-const REGISTRY_KEYS = ['subject', 'version', 'framing', 'username', 'password', 'passwordFile', 'token', 'tokenFile', 'tls'];
+const REGISTRY_KEYS = [
+  'subject',
+  'version',
+  'framing',
+  'username',
+  'password',
+  'passwordFile',
+  'token',
+  'tokenFile',
+  'tls',
+];
 
 export interface SchemaOptions {
   /** By their settings. Those that an earlier reading of the table has fetched are used again, and new ones are added. */

@@ -1,15 +1,18 @@
 import { hash } from 'node:crypto';
 import { dirname, resolve } from 'node:path';
 import type { BrokerSettings, Protocol } from '../protocol.js';
+import { checkResidency } from '../residency/check.js';
 import { compileConsumer } from './compile-consumer.js';
 import { compileRoute } from './compile-route.js';
 import { lookUp, type TableContext } from './context.js';
 import { checkLoops } from './cycles.js';
 import { loadSchema } from './load-schema.js';
+import { loadSecrets } from './load-secrets.js';
 import { TableError } from './problems.js';
 import { tableSchema, type TableSettings } from './schema.js';
 import { settleSecurity } from './security-schema.js';
 import type { Broker, StorePlace, Table } from './table.js';
+import { withTenants } from './tenants.js';
 import { validate, valueAt } from './validate.js';
 import type { EnvironmentVariables } from './variables.js';
 import { warningsOf } from './warnings.js';
@@ -53,6 +56,7 @@ export function readTable(
       Object.entries(settings.brokers).map(([name, broker]) => [name, brokerOf(name, broker, protocols, yaml)]),
     ),
     schemas,
+    secrets: loadSecrets(settings.secrets, yaml),
     digests: new Map(
       [...schemas].map(([name, { file }]) => [
         name,
@@ -62,10 +66,11 @@ export function readTable(
   };
   const store = placeStore(settings.store, context);
   const compiled = Object.entries(settings.routes).flatMap(([name, route]) => compileRoute(name, route, context) ?? []);
-  const routes = checkLoops(compiled, settings.name, yaml);
-  const consumers = Object.entries(settings.consumers).flatMap(
+  const handlers = Object.entries(settings.consumers).flatMap(
     ([name, consumer]) => compileConsumer(name, consumer, context, supplied.includes(name)) ?? [],
   );
+  const { routes, consumers } = withTenants(checkLoops(compiled, settings.name, yaml), handlers);
+  if (store) checkResidency([...routes, ...consumers], settings, store, yaml);
   if (!store || yaml.problems.length > 0) throw new TableError(yaml.problems);
   return {
     file,
@@ -74,7 +79,12 @@ export function readTable(
     store,
     admin: settings.admin,
     failover: settings.failover,
-    files: [file, ...schemaFiles.map(({ name }) => name), ...consumers.flatMap(({ handler }) => handler ?? [])],
+    files: [
+      file,
+      ...schemaFiles.map(({ name }) => name),
+      ...Object.values(settings.secrets).flatMap(({ valueFile }) => valueFile ?? []),
+      ...consumers.flatMap(({ handler }) => handler ?? []),
+    ],
     schemas,
     subjects,
     routes,
@@ -86,9 +96,15 @@ export function readTable(
 
 function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[], yaml: YamlFile): Broker {
   const protocol = protocols.find(({ type }) => type === settings.type) as Protocol;
-  const [first, second] = [['username'], ...protocol.logins].flatMap((keys) => keys.find((key) => valueAt(settings, [key])) ?? []);
+  const [first, second] = [['username'], ...protocol.logins].flatMap(
+    (keys) => keys.find((key) => valueAt(settings, [key])) ?? [],
+  );
   if (second) yaml.report(['brokers', name, second], `\`${first}\` is a login already. Give one.`, 'key');
-  return { name, protocol, settings, capabilities: protocol.capabilities(settings) };
+  const problem = protocol.problem?.(settings);
+  // A key that was itself wrong has been left out, and gets no second error.
+  if (problem && !yaml.problems.some(({ path }) => path.startsWith(`brokers.${name}.`)))
+    yaml.report(['brokers', name], `${problem}.`, 'key');
+  return { name, protocol, settings, readers: [], capabilities: protocol.capabilities(settings) };
 }
 
 function placeStore(

@@ -6,7 +6,7 @@ import { dedupe, handlerKeys } from './consumer-schema.js';
 import { cloudEventOutput, schemaEntry } from './contract-schema.js';
 import { GUARANTEES } from './guarantee.js';
 import { address, choice, count, duration, expression, flag, name, oneOrMore, rate, size, text } from './scalars.js';
-import { fileOf } from './security-schema.js';
+import { fileOf, limit, residency, secretEntry } from './security-schema.js';
 
 /** Maps keep the order and the keys that were written, whatever they are. */
 export type ExpressionTree = string | ExpressionTree[] | { [field: string]: ExpressionTree };
@@ -121,6 +121,11 @@ const route = z.strictObject({
     .optional()
     .describe("Events with one key keep their order and share a Kafka partition. The default is the source's key."),
   when: expression.optional().describe('Only events for which this is true. A missing field makes it false.'),
+  tenant: expression
+    .optional()
+    .describe("Names the event's tenant, from what its sender cannot forge. Over HTTP, the sender's key does."),
+  limit,
+  residency,
   to: z
     .record(name, destination)
     .describe("The destinations. A destination's name identifies it in metrics and dead letters."),
@@ -159,7 +164,18 @@ const route = z.strictObject({
 });
 
 const consumer = route
-  .pick({ from: true, schema: true, versions: true, id: true, key: true, when: true, unmatched: true })
+  .pick({
+    from: true,
+    schema: true,
+    versions: true,
+    id: true,
+    key: true,
+    when: true,
+    tenant: true,
+    limit: true,
+    residency: true,
+    unmatched: true,
+  })
   .extend({
     order: route.shape.order.describe(
       'Under `key` and `strict`, events with one key are handled one after another. `none` promises no order.',
@@ -178,6 +194,7 @@ const table = z.strictObject({
     .strictObject({
       broker: name.optional().describe('A NATS broker with JetStream.'),
       dir: text.optional().describe('A folder, relative to the table, for an embedded JetStream server.'),
+      region: name.optional().describe("Where it is, for `residency`. The default is its broker's."),
       replicas: count(1, 5)
         .prefault('1')
         .describe("How many servers of a cluster hold each of the store's streams, when they are created."),
@@ -189,7 +206,9 @@ const table = z.strictObject({
       listen: address
         .prefault('127.0.0.1:9464')
         .describe('Where `/healthz`, `/readyz` and `/metrics` are served. Port 0 takes any free one.'),
-      token: text.optional().describe('Needed for all but health and metrics. Without one, the rest is served on loopback only.'),
+      token: text
+        .optional()
+        .describe('Needed for all but health and metrics. Without one, the rest is served on loopback only.'),
       tokenFile: fileOf('token'),
     })
     .prefault({})
@@ -198,6 +217,7 @@ const table = z.strictObject({
     .prefault('10s')
     .describe("How soon a dead replica's work is taken over. For a Kafka source, 6s is the broker's own floor."),
   schemas: z.record(name, schemaEntry).default({}).describe('Event schemas, by a name of your choice.'),
+  secrets: z.record(name, secretEntry).default({}).describe('Keys for `hmac()`, by a name of your choice.'),
   routes: z
     .record(name, route)
     .default({})

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import type { Step } from '../formats/field-path.js';
-import { flag, text } from './scalars.js';
+import { choice, expression, flag, name, oneOrMore, rate, text } from './scalars.js';
 import type { YamlFile } from './yaml-file.js';
 
 export const httpUrl = text.refine(
@@ -26,14 +26,56 @@ export const tls = z
       enabled: flag.prefault('true').describe('`tls: true` is short for this.'),
       caFile: text.optional().describe("The authorities to trust, in PEM format. The default is Node's own."),
       ...identityKeys,
-      serverName: text.optional().describe("The name that the server's certificate must have. The default is its host."),
-      verify: flag.prefault('true').describe('`false` takes any certificate, and so lets anyone on the way read and change events.'),
+      serverName: text
+        .optional()
+        .describe("The name that the server's certificate must have. The default is its host."),
+      verify: flag
+        .prefault('true')
+        .describe('`false` takes any certificate, and so lets anyone on the way read and change events.'),
     }),
   )
   .optional();
 
+export const secretEntry = z.preprocess(
+  (value) => (typeof value === 'string' ? { value } : value),
+  z.strictObject({
+    value: text.optional().describe('The key. Take it from the environment with `${VAR}`.'),
+    valueFile: text.optional().describe('A file that holds it. It is read when the table is.'),
+  }),
+);
+
+export const residency = z
+  .strictObject({
+    regions: oneOrMore(name).optional().describe('The only regions that its events may reach.'),
+    fields: z
+      .record(z.string(), oneOrMore(name))
+      .optional()
+      .describe('The only regions that each of these may reach, as in `{ customer.email: eu }`.'),
+  })
+  .optional()
+  .describe('Refuses a table in which its data could leave these regions.');
+
+export const limit = z
+  .strictObject({
+    rate: rate.describe('The most events that each sender may have, on each replica.'),
+    per: expression.optional().describe('Names the sender, such as `params.device`. The default is the tenant.'),
+    excess: choice(['wait', 'dead-letter'])
+      .default('wait')
+      .describe('What becomes of the rest. Over HTTP they are refused.'),
+  })
+  .optional()
+  .describe('A rate for each tenant or device.');
+
 /** Where such keys can stand, with `*` for any name. Elsewhere, as in a transform, keys are the user's own. */
-const PLACES = ['admin', 'brokers.*', 'schemas.*', 'routes.*.dedupe', 'consumers.*.idempotency', 'consumers.*.webhook'];
+const PLACES = [
+  'admin',
+  'secrets.*',
+  'brokers.*',
+  'schemas.*',
+  'routes.*.dedupe',
+  'consumers.*.idempotency',
+  'consumers.*.webhook',
+];
 const INNER = ['tls', 'oauth'];
 
 type Section = Record<string, unknown>;
@@ -44,9 +86,14 @@ export function secureSections(table: object): [path: Step[], section: Section][
     (step === '*' ? Object.keys(section) : [step]).flatMap((key) =>
       typeof section[key] === 'object' && section[key] ? [[[...path, key], section[key] as Section]] : [],
     );
-  const withInner = (place: [Step[], Section]): [Step[], Section][] => [place, ...INNER.flatMap((key) => below(place, key)).flatMap(withInner)];
+  const withInner = (place: [Step[], Section]): [Step[], Section][] => [
+    place,
+    ...INNER.flatMap((key) => below(place, key)).flatMap(withInner),
+  ];
   return PLACES.flatMap((place) =>
-    place.split('.').reduce<[Step[], Section][]>((found, step) => found.flatMap((one) => below(one, step)), [[[], table as Section]]),
+    place
+      .split('.')
+      .reduce<[Step[], Section][]>((found, step) => found.flatMap((one) => below(one, step)), [[[], table as Section]]),
   ).flatMap(withInner);
 }
 

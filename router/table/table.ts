@@ -1,5 +1,6 @@
 import type { Expression } from '../expressions/expression.js';
 import type { FieldSet } from '../formats/partial-document.js';
+import type { Subscription } from '../gateway.js';
 import type { Destination, Target } from '../plan/destination.js';
 import type { Reading } from '../plan/scope.js';
 import type { Versions } from '../plan/versions.js';
@@ -7,6 +8,7 @@ import type { BrokerSettings, Capabilities, Protocol } from '../protocol.js';
 import type { Contract } from '../schemas/codec.js';
 import type { Subject } from '../schemas/registry/subject.js';
 import type { TopicPattern } from '../topics/pattern.js';
+import type { PlacedExpression } from './expression-compiler.js';
 import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
 
 /** A route table, checked and compiled. */
@@ -36,6 +38,8 @@ export interface Broker {
   readonly protocol: Protocol;
   readonly settings: BrokerSettings;
   readonly capabilities: Capabilities;
+  /** All of the table's, also when only some of them run. */
+  readonly readers: Subscription[];
 }
 
 export interface RouteSource extends Reading, Pick<RouteSettings['from'], 'start' | 'tombstones'> {
@@ -56,6 +60,13 @@ export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'ord
   readonly versions: Versions | undefined;
   /** Set where nothing needs more of a JSON payload than these. */
   readonly fields?: FieldSet | undefined;
+  /** Every one that it has. */
+  readonly expressions: readonly PlacedExpression[];
+  readonly tenant: Expression | undefined;
+  /** Whether the tenant that an earlier hop gave an event counts. */
+  readonly inheritsTenant?: true;
+  readonly limit:
+    (Omit<NonNullable<RouteSettings['limit']>, 'per'> & { readonly per: Expression | undefined }) | undefined;
   readonly id: Expression | undefined;
   readonly key: Expression | undefined;
   readonly when: Expression | undefined;

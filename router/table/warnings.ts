@@ -2,6 +2,7 @@ import { feeds } from './cycles.js';
 import { formatProblem, type Problem } from './problems.js';
 import { secureSections } from './security-schema.js';
 import { namesEvents, readersOf, type Consumer, type Route, type Table } from './table.js';
+import { forgeableTenant } from './tenants.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
 
@@ -11,14 +12,22 @@ const ONE_LANE =
   'there is no `key`, so events that bring none are ordered by their topic and handled one at a time. Give a `key`, or `order: none`.';
 const SESSIONS =
   'the broker deals events to sessions in turn, so events with one key do not keep their order. Say `order: none`.';
-const UNVERIFIED = 'the server is not verified, so anyone on the way can pass for it. Name its authority in `caFile` instead.';
+const UNVERIFIED =
+  'the server is not verified, so anyone on the way can pass for it. Name its authority in `caFile` instead.';
 const NO_ID = 'events from this source have no position, so without `id` no repeat can be recognised.';
 
 /** What a valid table probably does not mean. */
-export function warningsOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>, settings: object, yaml: YamlFile): string[] {
+export function warningsOf(
+  { routes, consumers }: Pick<Table, 'routes' | 'consumers'>,
+  settings: object,
+  yaml: YamlFile,
+): string[] {
   return [
-    ...secureSections(settings).flatMap(([path, { verify }]) => (verify === false ? yaml.describe([...path, 'verify'], UNVERIFIED, 'key') : [])),
+    ...secureSections(settings).flatMap(([path, { verify }]) =>
+      verify === false ? yaml.describe([...path, 'verify'], UNVERIFIED, 'key') : [],
+    ),
     ...(valueAt(yaml.value, ['store']) === undefined ? [yaml.describe([], NO_STORE)] : []),
+    ...readersOf({ routes, consumers }).flatMap((reader) => forgeableTenant(reader, yaml)),
     ...routes.flatMap((route) => unreachable(route, yaml)),
     ...routes.filter(dedupesNothing).map(({ name }) => yaml.describe(['routes', name, 'dedupe'], NO_ID, 'key')),
     ...readersOf({ routes, consumers })
@@ -51,5 +60,12 @@ function hasOneLane(consumer: Consumer, routes: readonly Route[]): boolean {
     route.destinations.some((to) => (to.key ?? route.key ?? route.source.wire.keyed) && feeds(to, consumer)),
   );
   const oneTopic = source.patterns.length === 1 && source.patterns.every(({ isLiteral }) => isLiteral);
-  return !key && !inherited && !source.wire.keyed && oneTopic && order !== 'none' && concurrency > 1;
+  return (
+    !key &&
+    !inherited &&
+    (!source.wire.keyed || source.wire.vouches === true) &&
+    oneTopic &&
+    order !== 'none' &&
+    concurrency > 1
+  );
 }

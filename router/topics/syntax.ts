@@ -8,7 +8,7 @@ export interface TopicSyntax {
   /** Whether `rest` also matches when no level remains. */
   readonly restMatchesNone: boolean;
   /** A prefix of a subscription that is no part of the topics it matches. */
-  readonly subscriptionPrefix?: RegExp;
+  readonly subscriptionPrefix?: RegExp | undefined;
   /** Turns any text into one level with no separator, wildcard or command in it. */
   escape(value: string): string;
   /** The inverse of `escape`. */

@@ -57,3 +57,14 @@ test('writes readable logs on request', async ({ lab }) => {
     .poll(() => router.stderr)
     .toMatch(/^\d\d:\d\d:\d\d info {2}Started mesh=\w+ routes=0 admin=http.*\n.*Ready/);
 });
+
+test('asks for its token, which commands send and which can be rotated', async ({ lab }) => {
+  const mesh = lab.mesh({}, {}, { admin: { tokenFile: 'token' }, files: { token: 'first\n' } });
+  const router = await mesh.start();
+  const post = async (token) =>
+    (await fetch(`${router.admin}/reload`, { method: 'POST', headers: { authorization: `Bearer ${token}` } })).status;
+  expect([(await router.get('/status')).status, await post('wrong'), await post('first')]).toEqual([401, 401, 200]);
+  mesh.save('token', 'second');
+  await expect.poll(() => post('first')).toBe(401);
+  expect((await mesh.cli(['reload', '--admin', new URL(router.admin).host])).code).toBe(0);
+});

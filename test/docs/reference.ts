@@ -36,6 +36,7 @@ function jsonSchema(wrapped) {
 
 function structure(schema) {
   if (schema instanceof z.ZodLiteral) return { const: schema.value };
+  if (schema instanceof z.ZodArray) return { type: 'array', items: jsonSchema(schema.element) };
   if (schema instanceof z.ZodRecord) return { type: 'object', additionalProperties: jsonSchema(schema.valueType) };
   if (schema instanceof z.ZodDiscriminatedUnion) return { oneOf: schema.options.map(jsonSchema) };
   const entries = Object.entries(schema.shape);
@@ -55,6 +56,7 @@ const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).joi
 const table = (heads, rows) => [row(heads), row(heads.map(() => '---')), ...rows.map(row)].join('\n');
 
 function sections(schema, path, note = '') {
+  if (schema instanceof z.ZodArray) return sections(unwrap(schema.element), `${path}[]`);
   if (schema instanceof z.ZodRecord) return sections(unwrap(schema.valueType), `${path}.NAME`);
   if (schema instanceof z.ZodDiscriminatedUnion)
     return schema.options.flatMap((option) => sections(option, path, ` with \`type: ${option.shape.type.value}\``));

@@ -6,14 +6,14 @@ import { ServerProcess } from '../../gateways/servers/server-process.js';
 const NOBODY = 65_534;
 const DEBIAN = '/usr/lib/postgresql';
 
-export function spawnRedis(dir, port) {
+export function spawnRedis(dir, port, more = ['--requirepass', 's3cret']) {
   const program = findProgram('redis-server');
   if (!program) throw new Error('Redis is not installed. `npm test` installs it, or says how.');
-  const args = ['--bind', '127.0.0.1', '--port', String(port), '--dir', dir, '--save', '', '--requirepass', 's3cret'];
+  const args = ['--bind', '127.0.0.1', '--port', String(port), '--dir', dir, '--save', '', ...more];
   return new ServerProcess({ program, args, logFile: join(dir, 'log'), ready: /Ready to accept connections/ });
 }
 
-export async function spawnPostgres(dir, port) {
+export async function spawnPostgres(dir, port, more = []) {
   const initdb =
     findProgram('initdb') ?? (existsSync(DEBIAN) && join(DEBIAN, readdirSync(DEBIAN).at(-1), 'bin/initdb'));
   if (!initdb) throw new Error('PostgreSQL is not installed. `npm test` installs it, or says how.');
@@ -50,6 +50,7 @@ export async function spawnPostgres(dir, port) {
     '-p',
     String(port),
     ...settings,
+    ...more,
   );
   return new ServerProcess({ program, args, logFile: join(dir, 'log'), ready: /ready to accept connections/ });
 }

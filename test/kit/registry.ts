@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { lock } from 'proper-lockfile';
@@ -62,9 +63,9 @@ export function registryOf(lab) {
     },
 
     /** A proxy that asks for a login, which this registry can only do with an identity server beside it. */
-    async behindLogin(authorization) {
+    async behindLogin(authorization, tls) {
       const paths = [];
-      const server = createServer(async (request, response) => {
+      const server = (tls ? createSecureServer : createServer)(tls ?? {}, async (request, response) => {
         if (request.headers.authorization !== authorization) return response.writeHead(401).end();
         paths.push(request.url);
         const answer = await fetch(`http://127.0.0.1:${port}${request.url}`);
@@ -72,7 +73,7 @@ export function registryOf(lab) {
       });
       await once(server.listen(0, '127.0.0.1'), 'listening');
       lab.defer(() => server.close().closeAllConnections());
-      return { url: `http://127.0.0.1:${server.address().port}${API}`, paths };
+      return { url: `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}${API}`, paths };
     },
   };
 }

@@ -20,8 +20,7 @@ type StoreSettings = Pick<Table, 'name' | 'store' | 'deadLetters'>;
 /** Connects to the table's store, on a connection of its own so that no route's traffic can hold it up. */
 export async function openStore(table: StoreSettings): Promise<Store> {
   const { store } = table;
-  if ('broker' in store)
-    return new JetStreamStore(await Connection.open(store.broker.settings), table);
+  if ('broker' in store) return new JetStreamStore(await Connection.open(store.broker.settings), table);
   const { connection, release } = await connectToFolder(store.dir);
   return new JetStreamStore(connection, table, release);
 }

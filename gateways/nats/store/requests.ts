@@ -35,7 +35,8 @@ export class Requests {
     connection.listen(`${this.#inbox}*`, { onMessage: (reply) => this.#onReply(reply), onRefused: failAll });
     const denied = (subject: string): void => {
       for (const [token, pending] of this.#pending)
-        if (pending.subject === subject && this.#pending.delete(token)) pending.reject(new Error(mayNot('publish', subject)));
+        if (pending.subject === subject && this.#pending.delete(token))
+          pending.reject(new Error(mayNot('publish', subject)));
     };
     connection.watch({ closed: failAll, denied });
   }

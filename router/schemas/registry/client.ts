@@ -89,11 +89,17 @@ export class RegistryClient {
     const token = secretOf(settings.token, settings.tokenFile)?.trim();
     const { username = '', password = '' } = loginOf({ ...settings, url: [settings.registry.replaceAll(',', '%2C')] });
     const authorization = token ? `Bearer ${token}` : (username || password) && basicAuth(username, password);
-    return { accept: 'application/vnd.schemaregistry.v1+json, application/json', ...(authorization && { authorization }) };
+    return {
+      accept: 'application/vnd.schemaregistry.v1+json, application/json',
+      ...(authorization && { authorization }),
+    };
   }
 
   async #get(path: string): Promise<Answer | undefined> {
-    const { status, body } = await requestJson(`${this.address}/${path}`, { headers: this.#headers(), tls: this.#settings.tls });
+    const { status, body } = await requestJson(`${this.address}/${path}`, {
+      headers: this.#headers(),
+      tls: this.#settings.tls,
+    });
     if (status === 200 && isRecord(body) && typeof body.schema === 'string') return body as unknown as Answer;
     // A proxy's 404, or one for a wrong address, has no such code. It must not make dead letters.
     if (status === 404 && isRecord(body) && /^404\d\d$/.test(String(body.error_code))) return undefined;

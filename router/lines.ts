@@ -1,4 +1,4 @@
-import { detectEncoding } from '../router/text-file.js';
+import { detectEncoding } from './text-file.js';
 
 export interface Line {
   readonly number: number;
@@ -11,7 +11,10 @@ const BOM = Buffer.from('\uFEFF');
  * Splits a stream into its lines that are not blank, in batches as they arrive. UTF-16 becomes UTF-8, and a byte order
  * mark and carriage returns go. All other bytes stay as they are.
  */
-export async function* readLines(input: AsyncIterable<Buffer>, longest: number): AsyncGenerator<Line[]> {
+export async function* readLines(
+  input: AsyncIterable<Buffer> | Iterable<Buffer>,
+  longest: number,
+): AsyncGenerator<Line[]> {
   let number = 0;
   let unfinished: Buffer[] = [];
   const finish = (lines: Line[]): void => {
@@ -51,7 +54,7 @@ export async function readWhole(input: AsyncIterable<Buffer>, longest: number): 
   return Buffer.concat(chunks);
 }
 
-async function* asUtf8(input: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+async function* asUtf8(input: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
   let decoder: InstanceType<typeof TextDecoder> | null | undefined;
   for await (const chunk of input) {
     if (decoder === undefined)

@@ -1,0 +1,21 @@
+import { expect, test } from 'vitest';
+import { AdminAccess } from './admin-access.js';
+
+const RIGHT = { authorization: 'Bearer t' };
+
+test.for([
+  ['127.0.0.1', undefined, { host: 'localhost:9464' }, [200, 200]],
+  ['::1', undefined, { host: '[::1]:9464', origin: 'http://[::1]:9464' }, [200, 200]],
+  ['127.0.0.1', undefined, { host: '127.0.0.1.example.com:9464' }, [403, 403]],
+  ['127.0.0.1', undefined, { host: '127.0.0.1:9464', origin: 'http://127.0.0.1:8000' }, [403, 403]],
+  ['127.0.0.1', undefined, { host: '127.0.0.1:9464', origin: 'null' }, [403, 403]],
+  ['127.0.0.1', 't', { host: 'localhost' }, [200, 401]],
+  ['127.0.0.1', 't', { host: 'proxy.example', ...RIGHT }, [200, 200]],
+  ['0.0.0.0', undefined, { host: 'localhost' }, [200, 403]],
+  ['0.0.0.0', '', { host: 'localhost', authorization: 'Bearer ' }, [200, 403]],
+  ['0.0.0.0', 't', { host: 'router', authorization: 'Bearer u' }, [200, 401]],
+  ['0.0.0.0', 't', { host: 'router', ...RIGHT }, [200, 200]],
+])('bound to %s with the token %s, %j gets %j for health and for the rest', ([address, token, headers, statuses]) => {
+  const access = new AdminAccess({ token }, address);
+  expect([true, false].map((isOpen) => access.refusal(headers, isOpen)?.status ?? 200)).toEqual(statuses);
+});

@@ -1,0 +1,113 @@
+import { EventFault } from '../../router/event-fault.js';
+import type {
+  Door,
+  Gateway,
+  ReadRequest,
+  Receiver,
+  Session,
+  Source,
+  Subscription,
+  WriteRequest,
+  Writer,
+} from '../../router/gateway.js';
+import type { Log } from '../../router/log.js';
+import type { GatewayHost } from '../../router/protocol.js';
+import { isLoopback } from '../../router/table/scalars.js';
+import { deferred } from '../../router/waiting.js';
+import { Idempotency } from './idempotency.js';
+import { Ingress } from './ingress.js';
+import { Intake } from './intake.js';
+import { contextOf, listen, type Listening } from './server.js';
+import type { HttpSettings } from './settings.js';
+import { HttpSource } from './source.js';
+
+const ONLY_REQUESTS = 'an http broker only takes requests. Send one with curl';
+
+/** The port opens with the first route that reads, so a command that loads the table never takes it. */
+export class HttpGateway implements Gateway {
+  readonly #settings: HttpSettings;
+  readonly #log: Log;
+  readonly #intake = new Intake();
+  readonly #idempotency: Idempotency;
+  readonly #ingress: Ingress;
+  #listening: Promise<Listening> | undefined;
+
+  constructor(settings: HttpSettings, log: Log, host: GatewayHost) {
+    const { idempotencyWindow: window } = settings;
+    this.#settings = settings;
+    this.#log = log;
+    this.#idempotency = new Idempotency(() => host.openMarks('requests', window), window, log);
+    this.#ingress = new Ingress(settings, this.#intake, this.#idempotency, log);
+  }
+
+  connect(): Promise<Session> {
+    const broken = deferred<Error>();
+    const close = async (): Promise<void> => {
+      broken.resolve(new Error('closed'));
+      this.#idempotency.close();
+      await (await this.#listening?.catch(() => undefined))?.close();
+    };
+    return Promise.resolve({ broken: broken.promise, close });
+  }
+
+  declare(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  adopt(settings: HttpSettings): void {
+    this.#ingress.adopt(settings);
+  }
+
+  expect(readers: readonly Subscription[]): void {
+    this.#intake.readers = readers;
+  }
+
+  async read({ reader }: ReadRequest, { door }: Receiver): Promise<Source> {
+    await (this.#listening ??= listen(this.#settings, this.#ingress, this.#log).catch((error: Error) => {
+      this.#listening = undefined;
+      throw error;
+    }));
+    const source = new HttpSource(door as Door);
+    this.#intake.sources.set(reader, source);
+    return source;
+  }
+
+  lag(): Promise<undefined> {
+    return Promise.resolve(undefined);
+  }
+
+  removePosition(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  writer(request: WriteRequest): Writer {
+    return {
+      check: () => Promise.reject(new Error(ONLY_REQUESTS)),
+      hasTopics: () => Promise.resolve(false),
+      write: (events) =>
+        queueMicrotask(() =>
+          events.forEach((event) => request.onResult(event, new EventFault('rejected', ONLY_REQUESTS))),
+        ),
+      close: () => Promise.resolve(),
+    };
+  }
+
+  tail(): Promise<Session> {
+    return Promise.reject(new Error("an http broker has nothing to watch. Watch one of its routes' destinations"));
+  }
+
+  inspect(): Promise<string[]> {
+    const {
+      tls,
+      listen: { host },
+    } = this.#settings;
+    return new Promise((resolve) => {
+      if (tls) contextOf(tls);
+      resolve(
+        tls || isLoopback(host)
+          ? []
+          : ['it takes keys and events in plain text. Set `tls`, unless a proxy in front has that'],
+      );
+    });
+  }
+}

@@ -1,0 +1,90 @@
+import { randomUUID } from 'node:crypto';
+import { OUTCOMES, type Outcome } from '../../router/event.js';
+import type { Admission, Receipt, Subscription } from '../../router/gateway.js';
+import { UNAVAILABLE, answerToOutcome, answerToRefusal, type Answer } from './answers.js';
+import type { Envelope } from './request.js';
+import type { HttpSource } from './source.js';
+
+/** Ready to be let in by every route that reads it. */
+interface Accepted {
+  readonly admit: () => Promise<Answer>;
+}
+
+/** Gives each event to all routes that read its topic, or to none of them. */
+export class Intake {
+  readers: readonly Subscription[] = [];
+  readonly sources = new Map<string, HttpSource>();
+
+  readersOf(topic: string): Subscription[] {
+    return this.readers.filter(({ patterns }) => patterns.some((pattern) => pattern.matches(topic)));
+  }
+
+  /** Counts events that were turned down before any route saw them. */
+  countRefused(topic: string, count: number): void {
+    for (const { name } of this.readersOf(topic))
+      for (let counted = 0; counted < count; counted++) this.sources.get(name)?.door.countRefused();
+  }
+
+  /** One answer for each payload, or one for all if none can be taken now. `position` is the same for a repeat. */
+  async offer(
+    envelope: Envelope,
+    payloads: readonly Buffer[],
+    position: string | undefined,
+  ): Promise<Answer[] | Answer> {
+    const sources = this.readersOf(envelope.topic).map(({ name }) => this.sources.get(name));
+    const unavailable = (): Answer => (this.countRefused(envelope.topic, payloads.length), UNAVAILABLE);
+    for (const payload of payloads) {
+      for (const source of sources) {
+        const preparing = source?.door.prepare({ ...envelope, payload });
+        if (
+          preparing &&
+          !(await preparing.then(
+            () => true,
+            () => false,
+          ))
+        )
+          return unavailable();
+      }
+    }
+    // From here to the last admission nothing is awaited, so what was found still holds.
+    if (sources.length === 0 || !sources.every((source) => source?.isOpen)) return unavailable();
+    const time = Date.now();
+    const verdicts = payloads.map((payload, index) =>
+      consider(sources as HttpSource[], {
+        ...envelope,
+        payload,
+        time,
+        position: position && `${position}:${index}`,
+        earlierId: randomUUID(),
+      }),
+    );
+    if (verdicts.includes(UNAVAILABLE)) return unavailable();
+    this.countRefused(envelope.topic, verdicts.filter((verdict) => 'status' in verdict).length);
+    return Promise.all(verdicts.map((verdict) => ('status' in verdict ? Promise.resolve(verdict) : verdict.admit())));
+  }
+}
+
+function consider(sources: readonly HttpSource[], event: Omit<Receipt, 'settle'>): Accepted | Answer {
+  let answer: (final: Answer) => void;
+  const outcomes: (Outcome | undefined)[] = [];
+  const admissions: [HttpSource, Admission, (outcome: Outcome | undefined) => void][] = [];
+  for (const source of sources) {
+    const onSettled = (outcome: Outcome | undefined): void => {
+      if (outcomes.push(outcome) < sources.length) return;
+      const overall = outcomes.includes(undefined) ? undefined : OUTCOMES.find((one) => outcomes.includes(one));
+      answer(answerToOutcome(admissions[0]?.[1].id ?? '', overall));
+    };
+    const verdict = source.door.consider({ ...event, settle: (outcome) => source.settle(onSettled, outcome) });
+    if (!('admit' in verdict)) return answerToRefusal(verdict);
+    admissions.push([source, verdict, onSettled]);
+  }
+  const admit = (): Promise<Answer> =>
+    new Promise((resolve) => {
+      answer = resolve;
+      for (const [source, admission, onSettled] of admissions) {
+        source.track(onSettled);
+        admission.admit();
+      }
+    });
+  return { admit };
+}

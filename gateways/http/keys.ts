@@ -1,0 +1,44 @@
+import { hash, randomBytes } from 'node:crypto';
+import { RateLimiter } from '../../router/delivery/rate-limiter.js';
+import { TopicPattern } from '../../router/topics/pattern.js';
+import { MQTT_TOPICS } from '../mqtt/wire.js';
+import type { HttpSettings } from './settings.js';
+
+export interface Caller {
+  /** Empty without a key. */
+  readonly name: string;
+  readonly tenant?: string | undefined;
+  /** Undefined for all. */
+  readonly topics?: readonly TopicPattern[] | undefined;
+  readonly limiter?: RateLimiter | undefined;
+}
+
+/** A key is 256 random bits, so a fast hash is enough to keep it secret. */
+const hashOf = (key: string): string => `sha256:${hash('sha256', key)}`;
+
+export function createKey(): { key: string; hash: string } {
+  const key = `myk_${randomBytes(32).toString('base64url')}`;
+  return { key, hash: hashOf(key) };
+}
+
+export class Callers {
+  readonly #byHash: ReadonlyMap<string, Caller>;
+  readonly #anonymous: Caller | undefined;
+
+  constructor({ keys, anonymous }: HttpSettings) {
+    const callerOf = ({ name, tenant, topics, rate }: HttpSettings['keys'][number]): Caller => ({
+      name,
+      tenant,
+      topics: topics?.map((topic) => TopicPattern.parse(topic, MQTT_TOPICS)),
+      limiter: rate === undefined ? undefined : new RateLimiter(rate),
+    });
+    this.#byHash = new Map(keys.map((key) => [key.hash, callerOf(key)]));
+    this.#anonymous = anonymous ? { name: '' } : undefined;
+  }
+
+  /** A wrong key is never taken for none. */
+  find(authorization: string | undefined): Caller | undefined {
+    if (authorization === undefined) return this.#anonymous;
+    return /^bearer /i.test(authorization) ? this.#byHash.get(hashOf(authorization.slice(7).trim())) : undefined;
+  }
+}

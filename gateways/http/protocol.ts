@@ -1,0 +1,38 @@
+import type { Protocol, Wire } from '../../router/protocol.js';
+import { MQTT_TOPICS } from '../mqtt/wire.js';
+import { httpSchemas, type HttpSettings } from './settings.js';
+
+const HTTP_WIRE: Wire = {
+  topics: { ...MQTT_TOPICS, subscriptionPrefix: undefined },
+  keyed: true,
+  textHeaders: undefined,
+  vouches: true,
+  cloudEvents: { prefix: 'ce-', escaped: true, prefixesContentType: false },
+  isControlHeader: () => false,
+};
+
+export const http: Protocol<HttpSettings> = {
+  type: 'http',
+  schemas: httpSchemas,
+  wire: HTTP_WIRE,
+  capabilities: () => ({
+    positions: false,
+    history: false,
+    sharing: 'callers',
+    keepsOrder: false,
+    conditions: {
+      source: ['has senders that repeat a request, with one Idempotency-Key, until it is answered'],
+      destination: [],
+    },
+  }),
+  declarations: 'keys',
+  logins: [],
+  problem({ keys, anonymous }) {
+    if (keys.length === 0 && !anonymous)
+      return 'nobody could send. Add one of `keys` with `meshyard key create NAME`, or say `anonymous: true`';
+    const twice = keys.find(({ hash }, index) => keys.findIndex((other) => other.hash === hash) < index);
+    return twice && `the key of "${twice.name}" is there twice. Give each caller its own`;
+  },
+  bindings: () => ({ operation: { method: 'POST', bindingVersion: '0.3.0' } }),
+  createGateway: async (settings, log, host) => new (await import('./gateway.js')).HttpGateway(settings, log, host),
+};
