@@ -45,7 +45,8 @@ export async function withSubjects(table: Table, reread: Reread): Promise<{ tabl
 export async function loadWithSubjects(options: CommonOptions): Promise<Table> {
   if (options.offline) return loadTable(options);
   const { table, failures } = await withSubjects(loadTable(options), (earlier) => loadTable(options, earlier));
-  for (const failure of failures) say(`warning: ${failure}. With --offline, a schema's \`file\` stands in for its subject`);
+  for (const failure of failures)
+    say(`warning: ${failure}. With --offline, a schema's \`file\` stands in for its subject`);
   return table;
 }
 

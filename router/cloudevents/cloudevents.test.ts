@@ -38,7 +38,10 @@ test('source and id together are the identity', () => {
 
 test('two copies of one event that meet again are both kept', () => {
   const out = { broker: 'kafka', topic: 'in2' };
-  const { copies } = planner({ from: { cloudevents: true } }, { whole: out, cut: { ...out, transform: '1' } })({ ...BASE, data: 2 });
+  const { copies } = planner(
+    { from: { cloudevents: true } },
+    { whole: out, cut: { ...out, transform: '1' } },
+  )({ ...BASE, data: 2 });
   const next = planner({ from: { topic: 'in2', cloudevents: true }, to: { broker: 'nats' } });
   expect(new Set(copies.map(({ event }) => next(event.payload, event).sent.dedupeId)).size).toBe(2);
 });

@@ -140,7 +140,11 @@ function eventOf(written: Written['event'], path: readonly Step[], yaml: YamlFil
     };
   } catch (error) {
     if (!(error instanceof EventFault)) throw error;
-    yaml.report([...path, 'payload'], `it cannot be encoded: ${error.message}.${error.reason === 'schema' ? ' Give bad bytes as `base64`.' : ''}`, 'key');
+    yaml.report(
+      [...path, 'payload'],
+      `it cannot be encoded: ${error.message}.${error.reason === 'schema' ? ' Give bad bytes as `base64`.' : ''}`,
+      'key',
+    );
     return { ...event, payload: null };
   }
 }

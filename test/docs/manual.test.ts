@@ -7,13 +7,19 @@ import { firstArrivals, numbered, range, test } from '../kit/lab.js';
 import { BROKERS, planner, problemsOf, saveFiles } from '../kit/offline.js';
 import { MAIN, ROOT, launch } from '../kit/processes.js';
 
-const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((file) => `docs/${file}`)];
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((file) => file.endsWith('.md'))
+    .map((file) => `docs/${file}`),
+];
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, text]) => text);
 
 /** The blocks that have a file's name after their language. */
-const filesOf = (page) => Object.fromEntries([...read(page).matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map(([, name, text]) => [name, text]));
+const filesOf = (page) =>
+  Object.fromEntries([...read(page).matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map(([, name, text]) => [name, text]));
 
 /** Saves the page's table and files, and runs each `$` line, whose output has to hold the lines below it. `…` is anything. */
 async function follow(lab, page, { offline = false } = {}) {
@@ -58,7 +64,9 @@ test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text]
 
 test('the first route works as written', ({ lab }) => follow(lab, 'docs/first-route.md'));
 
-test.for(['docs/contracts.md', 'docs/trying.md'])('%s works as written', (page, { lab }) => follow(lab, page, { offline: true }));
+test.for(['docs/contracts.md', 'docs/trying.md'])('%s works as written', (page, { lab }) =>
+  follow(lab, page, { offline: true }),
+);
 
 test("the README's walk works as written, and its table routes a reading", async ({ lab }) => {
   const { shell } = await follow(lab, 'README.md');
