@@ -7,7 +7,12 @@ import { firstArrivals, numbered, range, test } from '../kit/lab.js';
 import { BROKERS, planner, problemsOf, saveFiles } from '../kit/offline.js';
 import { MAIN, ROOT, launch } from '../kit/processes.js';
 
-const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((file) => `docs/${file}`)];
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((file) => file.endsWith('.md'))
+    .map((file) => `docs/${file}`),
+];
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, text]) => text);
