@@ -30,3 +30,17 @@ test('shows only the first few of ever new causes, and accounts for the rest at 
   log.close();
   expect(lines.map(({ repeated }) => repeated)).toEqual([undefined, undefined, undefined, 49_997]);
 });
+
+test('the last line on a subject is its latest state', () => {
+  const { lines, log } = setUp();
+  const say = (...words) => words.forEach((word) => log[word === 'Up' ? 'info' : 'warn'](word, { broker: 'a' }));
+  say('Down', 'Down', 'Down', 'Up');
+  expect(lines.splice(0).map(({ message, repeated }) => [message, repeated])).toEqual([
+    ['Down', undefined],
+    ['Down', 2],
+    ['Up', undefined],
+  ]);
+  say('Down', 'Up', 'Down');
+  log.close();
+  expect(lines.map(({ message }) => message)).toEqual(['Up', 'Down']);
+});

@@ -6,6 +6,7 @@ const CAUSES_SHOWN = 3;
 interface Run {
   readonly level: keyof Log;
   readonly message: string;
+  readonly subject: string;
   readonly causes: Set<unknown>;
   fields: Fields;
   repeats: number;
@@ -40,11 +41,15 @@ export class SummarisingLog implements Log {
 
   #write(level: keyof Log, message: string, fields: Fields): void {
     // These all come from the table, so the number of runs is bounded by its size.
-    const kind = [message, fields.broker, fields.route, fields.destination, fields.reason].join('\0');
-    let run = this.#runs.get(kind);
-    if (!run) this.#runs.set(kind, (run = { level, message, causes: new Set(), fields, repeats: 0 }));
+    const subject = [fields.broker, fields.route, fields.destination, fields.reason].join('\0');
+    const kind = `${message}\0${subject}`;
+    const run = this.#runs.get(kind) ?? { level, message, subject, causes: new Set(), fields, repeats: 0 };
+    // Summaries keep the order of their last repeats, and come before news of their subject: "down" never follows "up".
+    this.#runs.delete(kind);
+    this.#runs.set(kind, run);
     if (run.causes.size < CAUSES_SHOWN && !run.causes.has(fields.error)) {
       run.causes.add(fields.error);
+      if (level === 'info') for (const other of this.#runs.values()) if (other.subject === subject) this.#tell(other);
       this.output[level](message, fields);
     } else {
       run.fields = fields;
@@ -55,8 +60,12 @@ export class SummarisingLog implements Log {
   #summarise(): void {
     for (const [kind, run] of this.#runs) {
       if (run.repeats === 0) this.#runs.delete(kind);
-      else this.output[run.level](run.message, { ...run.fields, repeated: run.repeats });
-      run.repeats = 0;
+      else this.#tell(run);
     }
+  }
+
+  #tell(run: Run): void {
+    if (run.repeats > 0) this.output[run.level](run.message, { ...run.fields, repeated: run.repeats });
+    run.repeats = 0;
   }
 }

@@ -47,10 +47,10 @@ const gateway = spawn(process.execPath, [main, 'run', '-c', table, '--log-format
 });
 const ended = once(gateway, 'exit');
 gateway.stderr.pipe(process.stderr);
-await Promise.race([
-  ended,
-  new Promise((ready) => gateway.stderr.on('data', (text) => / Ready/.test(text) && ready())),
-]);
+const logged = (line) =>
+  Promise.race([ended, new Promise((seen) => gateway.stderr.on('data', (text) => line.test(text) && seen()))]);
+await logged(/ Ready/);
+const uplinkUp = logged(/ Destination is up/);
 
 async function simulate([device, tenant]) {
   const [cert, own] = ['crt', 'key'].map((kind) => readFileSync(join(dir, `${device}.${kind}`)));
@@ -70,6 +70,8 @@ const runtime = await kafkaRuntime(console.log);
 const kafka = await (
   await spawnKafka({ runtime, dir, port: env.KAFKA_PORT, controllerPort: await freePort() })
 ).ready();
+// The gateway creates the topic, and it cannot be watched before that.
+await uplinkUp;
 
 const ingress = `http://127.0.0.1:${env.HTTP_PORT}`;
 const page = readFileSync(here('page.html'), 'utf8').replace('INGRESS', ingress);

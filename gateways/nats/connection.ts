@@ -58,6 +58,7 @@ interface Internals {
   readonly protocol: {
     /** `state` is zero between two frames. */
     parser: { readonly state?: number; parse(bytes: Uint8Array): void };
+    readonly transport: { disconnect(): void; close(): Promise<void> };
     sendCommand(bytes: Buffer): void;
     flushPending(): void;
   };
@@ -92,7 +93,9 @@ export class Connection implements Session {
     this.client = client;
     this.manager = manager;
     const { protocol } = client as unknown as Internals;
-    const { parser } = protocol;
+    const { parser, transport } = protocol;
+    // When its pings go unanswered, the client would first wait until a socket that nobody reads has been flushed.
+    transport.disconnect = () => void transport.close();
     this.#inbound = new Inbound((frame) => parser.parse(frame));
     protocol.parser = { parse: (bytes) => this.#inbound.parse(asBuffer(bytes)) };
     this.#frames = new Frames((bytes) => {

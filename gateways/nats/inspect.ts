@@ -37,11 +37,17 @@ export async function inspectStreams(
   uses: readonly TopicUse<NatsFrom>[],
 ): Promise<string[]> {
   const findings = new Set<string>();
+  const { publish } = await connection.permissions();
   for (const use of uses) {
     const named = use.role === 'source' ? use.settings.stream : undefined;
     const names = named === undefined ? await streamNames(connection, use.pattern.filter) : [named];
     if (names.length === 0) findings.add(describeMissing(use, settings));
     for (const name of names) {
+      // A route needs no such right on a stream that it only writes to.
+      if (forbids(publish, `${connection.api}.STREAM.INFO.${name}`)) {
+        findings.add(`the stream ${name} was not looked at, since the login may not read its settings`);
+        continue;
+      }
       const info = await orMissing(connection.manager.streams.info(name));
       for (const risk of info ? risksOf(info.config, use, settings) : ['does not exist'])
         findings.add(`the stream ${name} ${risk}`);

@@ -64,7 +64,7 @@ function sections(schema, path, note = '') {
   const keys = Object.entries(schema.shape).map(([key, value]) => ({ key, ...describe(value) }));
   const rows = keys.map(({ key, schema: own, label, required, fallback, description }) => [
     `\`${key}\``,
-    label ?? (own instanceof z.ZodLiteral ? `\`${own.value}\`` : 'map'),
+    label ?? (own instanceof z.ZodLiteral ? `\`${own.value}\`` : own instanceof z.ZodArray ? 'list' : 'map'),
     required
       ? 'required'
       : fallback === undefined

@@ -183,6 +183,18 @@ describe.each(GATEWAYS)('$kind as a destination', ({ kind, deduplicates }) => {
     expectKeysInOrder(await arrived.count(200), 200);
   });
 
+  test('gives up a connection that is no longer read, though it cannot flush it', async ({ lab }) => {
+    const far = await lab.site(kind, { link: true });
+    const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far);
+    const router = await mesh.start();
+    await send(numbered(1));
+    await router.settled(1);
+    far.link.wedge();
+    await send(numbered(30, () => ({ filler: 'x'.repeat(500_000) }), 1));
+    await router.settled(31);
+    await arrived.distinct(31);
+  });
+
   test('does not take a write for confirmed when only the answer is lost', async ({ lab }) => {
     const far = await lab.site(kind, { link: true });
     const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far);

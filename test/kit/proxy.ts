@@ -41,6 +41,11 @@ export class Proxy {
     this.#healed ??= deferred();
   }
 
+  /** The connections of now are never read again, so their senders' buffers fill. New ones work. */
+  wedge() {
+    for (const socket of this.#sockets) socket.removeAllListeners('drain').pause();
+  }
+
   /** Everything arrives this much later. */
   slow(delayMs) {
     this.#delayMs = delayMs;

@@ -93,6 +93,7 @@ test('PostgreSQL: mutual TLS and a password, with the least permissions of the m
   const db = new pg.Client(`postgres://test:s3cret@127.0.0.1:${port}/postgres`);
   await db.connect();
   lab.defer(() => db.end());
+  await db.query("SET password_encryption = 'scram-sha-256'");
   await db.query(`CREATE USER router PASSWORD '${PASSWORD}'; ${documented('marks.sql')}`);
   await walk(
     lab,

@@ -18,6 +18,7 @@ test('the edge example runs, and each command that it prints does what it says',
 
   const tail = launch('sh', ['-c', watch.replace('node', 'exec node')]);
   lab.defer(() => tail.stop());
+  lab.onFailure(() => console.error(tail.stdout.slice(0, 1500), tail.stderr));
   const seen = [
     /key=fan-1 \{"n":0,.*\n(?: {2}.*\n)*? {2}meshyard-tenant: globex/,
     /key=pump-1 \{"temp":91/,

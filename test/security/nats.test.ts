@@ -141,7 +141,10 @@ async function withPermissions(lab, without = '') {
 
 test('the least permissions of the manual are enough', async ({ lab }) => {
   const { site, mesh } = await withPermissions(lab);
-  expect((await mesh.cli(['check', '--live'])).code).toBe(0);
+  expect(await mesh.cli(['check', '--live'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('the stream ROUTED was not looked at'),
+  });
   const router = await mesh.start();
   await site.publish('orders', [...numbered(3), 'bad']);
   await router.settled(4);
