@@ -59,7 +59,9 @@ export class Ingress {
   answer(visit: Visit, headers: IncomingHttpHeaders, body: Buffer): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(resolve, this.#settings.timeout, UNCERTAIN);
-      this.#answer(visit, headers, body).then((answer) => (clearTimeout(timer), resolve(answer)), reject);
+      const isPlain = headers['content-encoding'] === undefined && headers['idempotency-key'] === undefined;
+      const work = isPlain ? this.#run(visit, headers, body, undefined) : this.#answer(visit, headers, body);
+      work.then((answer) => (clearTimeout(timer), resolve(answer)), reject);
     });
   }
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { OUTCOMES, type Outcome } from '../../router/event.js';
-import type { Admission, Receipt, Subscription } from '../../router/gateway.js';
+import type { Admission, Subscription } from '../../router/gateway.js';
 import { UNAVAILABLE, answerToOutcome, answerToRefusal, type Answer } from './answers.js';
 import type { Envelope } from './request.js';
 import type { HttpSource } from './source.js';
@@ -33,38 +33,39 @@ export class Intake {
   ): Promise<Answer[] | Answer> {
     const sources = this.readersOf(envelope.topic).map(({ name }) => this.sources.get(name));
     const unavailable = (): Answer => (this.countRefused(envelope.topic, payloads.length), UNAVAILABLE);
-    for (const payload of payloads) {
-      for (const source of sources) {
-        const preparing = source?.door.prepare({ ...envelope, payload });
-        if (
-          preparing &&
-          !(await preparing.then(
-            () => true,
-            () => false,
-          ))
-        )
-          return unavailable();
+    const { topic, key, headers } = envelope;
+    try {
+      for (const payload of payloads) {
+        for (const source of sources) {
+          const preparing = source?.door.prepare({ topic, key, headers, payload });
+          if (preparing) await preparing;
+        }
       }
+    } catch {
+      return unavailable();
     }
     // From here to the last admission nothing is awaited, so what was found still holds.
     if (sources.length === 0 || !sources.every((source) => source?.isOpen)) return unavailable();
-    const time = Date.now();
     const verdicts = payloads.map((payload, index) =>
-      consider(sources as HttpSource[], {
-        ...envelope,
-        payload,
-        time,
-        position: position && `${position}:${index}`,
-        earlierId: randomUUID(),
-      }),
+      consider(sources as HttpSource[], envelope, payload, position && `${position}:${index}`),
     );
     if (verdicts.includes(UNAVAILABLE)) return unavailable();
     this.countRefused(envelope.topic, verdicts.filter((verdict) => 'status' in verdict).length);
-    return Promise.all(verdicts.map((verdict) => ('status' in verdict ? Promise.resolve(verdict) : verdict.admit())));
+    const pending = verdicts.map((verdict) => ('status' in verdict ? verdict : verdict.admit()));
+    const answers: Answer[] = [];
+    for (const answer of pending) answers.push(await answer);
+    return answers;
   }
 }
 
-function consider(sources: readonly HttpSource[], event: Omit<Receipt, 'settle'>): Accepted | Answer {
+function consider(
+  sources: readonly HttpSource[],
+  { topic, key, headers }: Envelope,
+  payload: Buffer,
+  position: string | undefined,
+): Accepted | Answer {
+  const time = Date.now();
+  const earlierId = randomUUID();
   let answer: (final: Answer) => void;
   const outcomes: (Outcome | undefined)[] = [];
   const admissions: [HttpSource, Admission, (outcome: Outcome | undefined) => void][] = [];
@@ -74,7 +75,9 @@ function consider(sources: readonly HttpSource[], event: Omit<Receipt, 'settle'>
       const overall = outcomes.includes(undefined) ? undefined : OUTCOMES.find((one) => outcomes.includes(one));
       answer(answerToOutcome(admissions[0]?.[1].id ?? '', overall));
     };
-    const verdict = source.door.consider({ ...event, settle: (outcome) => source.settle(onSettled, outcome) });
+    const settle = (outcome: Outcome): void => source.settle(onSettled, outcome);
+    // Spreading an object here would cost more than planning the event.
+    const verdict = source.door.consider({ topic, key, headers, payload, time, position, earlierId, settle });
     if (!('admit' in verdict)) return answerToRefusal(verdict);
     admissions.push([source, verdict, onSettled]);
   }

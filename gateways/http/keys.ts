@@ -23,6 +23,8 @@ export function createKey(): { key: string; hash: string } {
 
 export class Callers {
   readonly #byHash: ReadonlyMap<string, Caller>;
+  /** Valid keys that have been seen, so that each is hashed once. */
+  readonly #byKey = new Map<string, Caller>();
   readonly #anonymous: Caller | undefined;
 
   constructor({ keys, anonymous }: HttpSettings) {
@@ -39,6 +41,10 @@ export class Callers {
   /** A wrong key is never taken for none. */
   find(authorization: string | undefined): Caller | undefined {
     if (authorization === undefined) return this.#anonymous;
-    return /^bearer /i.test(authorization) ? this.#byHash.get(hashOf(authorization.slice(7).trim())) : undefined;
+    if (!/^bearer /i.test(authorization)) return undefined;
+    const key = authorization.slice(7).trim();
+    let caller = this.#byKey.get(key);
+    if (!caller && (caller = this.#byHash.get(hashOf(key)))) this.#byKey.set(key, caller);
+    return caller;
   }
 }

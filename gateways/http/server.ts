@@ -136,10 +136,10 @@ function addRoutes(app: FastifyInstance, settings: HttpSettings, ingress: Ingres
       request.visit = visit;
       next();
     },
-    async handler(request: Request, reply) {
-      return send(
-        reply,
-        await ingress.answer(request.visit as Visit, request.headers, (request.body as Buffer | undefined) ?? EMPTY),
+    handler({ visit, headers, body }: Request, reply) {
+      ingress.answer(visit as Visit, headers, (body as Buffer | undefined) ?? EMPTY).then(
+        (answer) => void send(reply, answer),
+        (error: unknown) => void reply.send(error),
       );
     },
   });

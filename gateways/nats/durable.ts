@@ -10,12 +10,10 @@ import {
 import type { Part, ReadRequest, Receiver } from '../../router/gateway.js';
 import { LIMITS } from '../../router/limits.js';
 import { partsOfName, storedName } from '../../router/names.js';
-import { TopicPattern } from '../../router/topics/pattern.js';
 import { sleep } from '../../router/waiting.js';
 import { checkpointOf, gapSince, nextOf, type StreamCheckpoint } from './audit.js';
 import { orMissing, plainly, type Connection } from './connection.js';
 import { covers, filtersFor } from './filters.js';
-import { NATS_TOPICS } from './wire.js';
 
 /** Long enough for the server's timer to find that everything unacked is overdue. */
 const REWIND_MS = 250;

@@ -79,7 +79,7 @@ export interface BatchOptions {
 /** Builds one batch, in one buffer, from as many of the leading records as fit. It always takes the first. */
 export async function encodeBatch(records: readonly KafkaRecord[], options: BatchOptions): Promise<Batch> {
   // Asking for each text's length in bytes would cost as much as writing it, and nearly all of them are ASCII.
-  const laidOut = layOut(records, options, asIfAscii) ?? (layOut(records, options, lengthOf) as Batch);
+  const laidOut = (layOut(records, options, asIfAscii) ?? layOut(records, options, lengthOf)) as Batch;
   let { batch } = laidOut;
   if (options.codec !== 0)
     batch = Buffer.concat([
