@@ -319,6 +319,6 @@ test('reads metadata from a broker that has no topic ids, and leaves no timer sp
   const broker = await cluster.any((node) => node.call(async (connected) => connected));
   broker.versions[3] = { maxVersion: 9 };
   expect(current.id).toHaveLength(22);
-  expect((await cluster.metadata([topic])).topics).toEqual([{ ...current, id: undefined }]);
+  expect((await cluster.metadata([topic])).topics).toEqual([{ ...current, id: undefined, operations: undefined }]);
   expect(broker.connectionPool.pool[0].requestQueue.throttleCheckTimeoutId).toBeNull();
 });
