@@ -44,7 +44,7 @@ export async function inspectStreams(
     if (names.length === 0) findings.add(describeMissing(use, settings));
     for (const name of names) {
       // A route needs no such right on a stream that it only writes to.
-      if (forbids(publish, `${connection.api}.STREAM.INFO.${name}`)) {
+      if (use.role === 'destination' && forbids(publish, `${connection.api}.STREAM.INFO.${name}`)) {
         findings.add(`the stream ${name} was not looked at, since the login may not read its settings`);
         continue;
       }

@@ -24,8 +24,10 @@ function expectKeysInOrder(events, count) {
   }
 }
 
-test('covers every protocol', () => {
-  expect(new Set(GATEWAYS.map(({ type }) => type))).toEqual(new Set(PROTOCOLS.map(({ type }) => type)));
+// A door keeps nothing and is never written to, so none of this applies to it. Its own tests are in test/ingress.
+test('covers every protocol that has a broker', () => {
+  const brokers = PROTOCOLS.map(({ type }) => type).filter((type) => type !== 'http');
+  expect(new Set(GATEWAYS.map(({ type }) => type))).toEqual(new Set(brokers));
 });
 
 describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, resumesInOrder = true }) => {
