@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const OFFLINE = ['test/docs/generated.test.ts', 'test/chaos/judge.test.ts'];
+const OFFLINE = ['test/docs/generated.test.ts', 'test/chaos/judge.test.ts', 'test/deploy/alerts.test.ts'];
 const CHAOS = 'test/chaos/chaos.test.ts';
 
 export default defineConfig({

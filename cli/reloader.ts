@@ -21,7 +21,6 @@ export class Reloader {
   readonly #prepare: Prepare;
   readonly #closed = new AbortController();
   #last: Promise<unknown> = Promise.resolve();
-  #refusal: string | undefined;
 
   constructor(mesh: Mesh, log: Log, prepare: Prepare) {
     this.#mesh = mesh;
@@ -56,15 +55,15 @@ export class Reloader {
     try {
       const { table, parts } = await this.#prepare();
       const changes = await this.#mesh.reload(table, parts);
-      this.#refusal = undefined;
+      this.#mesh.refusal = undefined;
       for (const warning of table.warnings) this.#log.warn(warning);
       const names = Object.entries<readonly string[]>({ ...changes }).filter(([, { length }]) => length > 0);
       this.#log.info('Reloaded', Object.fromEntries(names.map(([kind, list]) => [kind, list.join(',')])));
       return changes;
     } catch (error) {
-      if (!quietly || errorText(error) !== this.#refusal)
+      if (!quietly || errorText(error) !== this.#mesh.refusal)
         this.#log.error('The new table was refused, and the old one runs on', { error: errorText(error) });
-      this.#refusal = errorText(error);
+      this.#mesh.refusal = errorText(error);
       throw error;
     }
   }
@@ -77,7 +76,7 @@ export class Reloader {
       seen = this.#look();
       // A file that is still being written could be a valid table with half of its routes.
       if (seen !== before) continue;
-      if (seen === loaded && (this.#refusal === undefined || performance.now() - triedAt < RETRY_MS)) continue;
+      if (seen === loaded && (this.#mesh.refusal === undefined || performance.now() - triedAt < RETRY_MS)) continue;
       await this.reload(seen === loaded).catch(() => undefined);
       [loaded, triedAt] = [seen, performance.now()];
     }

@@ -23,6 +23,8 @@ export class Mesh {
   readonly coordinator: Coordinator;
   /** Its consumers too. */
   routes: readonly RunningRoute[];
+  /** Why the latest reload was refused, if it was. */
+  refusal: string | undefined;
   readonly #rates = new Rates();
   readonly #ticker = setInterval(() => this.routes.forEach(({ counts }) => this.#rates.sample(counts)), 1000);
   #deadLettersWaiting = new Map<string, number>();

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { withFields } from '../../router/log.js';
 import { createLog, type LogOptions } from '../logger.js';
 import { adminSettings, launch, type RouterOptions } from '../router.js';
@@ -7,6 +6,7 @@ import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
+import { orphaned } from '../workers/orphaned.js';
 
 type Options = CommonOptions & RouterOptions & LogOptions & { readonly workers?: number };
 
@@ -25,7 +25,7 @@ export default async function run(options: Options): Promise<void> {
 /** A worker has no admin port, leaves it to its supervisor to say that all is ready, and ends with that one. */
 async function runReplica(options: Options, worker: number | undefined): Promise<void> {
   speedUpGlobals();
-  const stop = Promise.race([stopRequested(), ...(worker ? [once(process, 'disconnect').then(() => undefined)] : [])]);
+  const stop = Promise.race([stopRequested(), ...(worker ? [orphaned()] : [])]);
   const log = worker ? withFields(createLog(options), { worker }) : createLog(options);
   const launched = launch(
     loadTable(options),

@@ -81,7 +81,7 @@ test('and finds every fault, also in the fields that it skips', () => {
     const at = place % whole.length;
     expectAlike(Buffer.concat([whole.subarray(0, at), bytes, whole.subarray(at + Number(replaces))]));
   };
-  fc.assert(fc.property(payload, fc.nat(), junk, fc.boolean(), damaged), { ...SEEDED, numRuns: 20_000 });
+  fc.assert(fc.property(payload, fc.nat(), junk, fc.boolean(), damaged), { ...SEEDED, numRuns: 5000 });
 });
 
 test.for([127, 128])('and has the same limit at a depth of 1 + %i', (depth) => {

@@ -116,6 +116,9 @@ export const METRICS: readonly Definition[] = [
       [...(await mesh.deadLettersWaiting())].map(([route, value]) => ({ labels: { route }, value })),
   },
   askedPerRoute('meshyard_buffer_bytes', "What the route's buffer holds now.", bufferBytes),
+  askedPerRoute('meshyard_buffer_max_bytes', "The route's `buffer.maxBytes`.", ({ route }) =>
+    route.kind === 'route' ? route.buffer?.maxBytes : undefined,
+  ),
   askedPerRoute('meshyard_buffered_total', "Events put into the route's buffer.", (route) =>
     hasBuffer(route) ? route.counts.destination(BUFFER.name).deliveries : undefined,
   ),
@@ -209,6 +212,13 @@ export const METRICS: readonly Definition[] = [
       ),
       ...eachOutlet(mesh, ({ counts }, labels) => split('reason', counts.deadLetters, labels)),
     ],
+  },
+  {
+    name: 'meshyard_reload_refused',
+    type: 'gauge',
+    labels: [],
+    help: '1 from a reload that was refused until one that is taken.',
+    samples: (mesh) => [{ labels: {}, value: Number(mesh.refusal !== undefined) }],
   },
   {
     name: 'meshyard_broker_up',

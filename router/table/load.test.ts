@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { load, problemsOf, tableWith } from '../../test/kit/offline.js';
-import { endpointsOf } from './broker-schema.js';
+import { endpointsOf, loginOf } from './broker-schema.js';
 import { guaranteeOf } from './guarantee.js';
 
 const HEAD = `version: 1
@@ -171,18 +171,12 @@ describe('variables', () => {
   });
 
   test('can hold a list of addresses with a login', () => {
-    const endpoints = endpointsOf(broker('url: "${URL}"', { URL: 'mqtt://me:p%40ss@a:1, [::1]' }), {
-      scheme: 'mqtt',
-      defaultPort: 1883,
-    });
-    expect(endpoints).toEqual({
-      addresses: [
-        { host: 'a', port: 1 },
-        { host: '::1', port: 1883 },
-      ],
-      username: 'me',
-      password: 'p@ss',
-    });
+    const settings = broker('url: "${URL}"', { URL: 'mqtt://me:p%40ss@a:1, [::1]' });
+    expect(endpointsOf(settings, { mqtt: { port: 1883 } })).toMatchObject([
+      { host: 'a', port: 1 },
+      { host: '::1', port: 1883 },
+    ]);
+    expect(loginOf(settings)).toEqual({ username: 'me', password: 'p@ss' });
   });
 });
 

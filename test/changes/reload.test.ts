@@ -68,6 +68,10 @@ test('refuses a wrong table, a broken handler and a change that takes a restart,
   expect((await router.reload()).error).toMatch(/handler.mjs:1:\d+.*cannot be loaded/);
   await send(numbered(1));
   expect(await noted(1)).toEqual([0]);
+  expect((await router.get('/metrics')).text).toMatch(/^meshyard_reload_refused 1$/m);
+  mesh.save('handler.mjs', 'export default () => {};');
+  await router.reload();
+  expect((await router.get('/metrics')).text).toMatch(/^meshyard_reload_refused 0$/m);
 });
 
 test('works on every replica while a destination is down, and sends what waited to its new address', async ({

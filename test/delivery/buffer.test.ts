@@ -38,6 +38,7 @@ test('a full buffer holds the source back, stays within its limit, and lets no s
   await send(numbered(1500, (n) => ({ pad: 'x'.repeat(n % 10 === 0 ? 9000 : 0) })));
   await router.notReady(/buffer: the buffer is full/);
   expect(await router.metric('buffer_bytes')).toSatisfy((bytes) => bytes > 150_000 && bytes <= 200_000);
+  expect(await router.metric('buffer_max_bytes')).toBe(200_000);
   far.link.heal();
   expect(numbers(await arrived.count(1500))).toEqual(range(1500));
   await router.ready();

@@ -1,0 +1,121 @@
+# For `promtool test rules`. Each case has series that must fire, beside ones that look alike and must not.
+rule_files: [../../deploy/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: a broker that is down for one replica, and not one that blinks
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_broker_up{broker="lake",instance="a"}', values: 0x10 }
+      - { series: 'meshyard_broker_up{broker="lake",instance="b"}', values: 1x10 }
+      - { series: 'meshyard_broker_up{broker="hub",instance="a"}', values: 1 1 1 1 0 0 1x4 }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: MeshyardBrokerDown
+        exp_alerts:
+          - exp_labels: { severity: critical, broker: lake }
+            exp_annotations: { summary: A replica cannot reach the broker lake. }
+
+  - name: a destination that stays down
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_circuit_open{route="r",destination="down"}', values: 1x10 }
+      - { series: 'meshyard_circuit_open{route="r",destination="brief"}', values: 0x6 1x3 }
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: MeshyardDestinationDown
+        exp_alerts:
+          - exp_labels: { severity: warning, route: r, destination: down }
+            exp_annotations: { summary: The destination r/down takes no events. }
+
+  - name: a route that is stuck or that nobody runs, and not one that is busy, idle or paused
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_events_in_flight{route="stuck"}', values: 5x10 }
+      - { series: 'meshyard_events_settled_total{route="stuck",outcome="delivered"}', values: 9x10 }
+      - { series: 'meshyard_events_settled_total{route="stuck",outcome="refused"}', values: 0+9x10 }
+      - { series: 'meshyard_events_in_flight{route="busy"}', values: 5x10 }
+      - { series: 'meshyard_events_settled_total{route="busy",outcome="delivered"}', values: 0+9x10 }
+      - { series: 'meshyard_route_active{route="busy",instance="a"}', values: 1x10 }
+      - { series: 'meshyard_route_active{route="busy",instance="b"}', values: 0x10 }
+      - { series: 'meshyard_events_in_flight{route="idle"}', values: 0x10 }
+      - { series: 'meshyard_events_settled_total{route="idle",outcome="delivered"}', values: 9x10 }
+      - { series: 'meshyard_route_active{route="orphan"}', values: 0x10 }
+      - { series: 'meshyard_route_active{route="paused"}', values: 0x10 }
+      - { series: 'meshyard_route_paused{route="paused"}', values: 1x10 }
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: MeshyardRouteStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, route: stuck }
+            exp_annotations: { summary: The route stuck does not move. }
+          - exp_labels: { severity: critical, route: orphan }
+            exp_annotations: { summary: The route orphan does not move. }
+
+  - name: lag that grows, and not lag that is small, shrinks or moves to another replica
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_source_lag{route="growing"}', values: 2000+500x20 }
+      - { series: 'meshyard_source_lag{route="small"}', values: 0+10x20 }
+      - { series: 'meshyard_source_lag{route="shrinking"}', values: 90000-500x20 }
+      - { series: 'meshyard_source_lag{route="moving",instance="a"}', values: 90000-500x20 }
+      - { series: 'meshyard_source_lag{route="moving",instance="b"}', values: 2000+500x20 }
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: MeshyardLagGrowing
+        exp_alerts:
+          - exp_labels: { severity: warning, route: growing }
+            exp_annotations: { summary: The route growing falls ever further behind. }
+
+  - name: one new dead letter, and not old ones or a restart
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_dead_letters_total{route="r",reason="schema"}', values: 0x14 1x5 }
+      - { series: 'meshyard_dead_letters_total{route="r",reason="decode"}', values: 0 7x13 0x5 }
+    alert_rule_test:
+      - eval_time: 18m
+        alertname: MeshyardDeadLetters
+        exp_alerts:
+          - exp_labels: { severity: warning, route: r, reason: schema }
+            exp_annotations: { summary: 'The route r has new dead letters, for the reason schema.' }
+
+  - name: a buffer that is nearly full, and not a large one with room
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_buffer_bytes{route="tight"}', values: 80x5 }
+      - { series: 'meshyard_buffer_max_bytes{route="tight"}', values: 100x5 }
+      - { series: 'meshyard_buffer_bytes{route="roomy"}', values: 600x5 }
+      - { series: 'meshyard_buffer_max_bytes{route="roomy"}', values: 1000x5 }
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: MeshyardBufferFilling
+        exp_alerts:
+          - exp_labels: { severity: warning, route: tight }
+            exp_annotations: { summary: The buffer of tight is 80% full. }
+
+  - name: a refused table, until it is mended
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_reload_refused{instance="a"}', values: 1x5 }
+      - { series: 'meshyard_reload_refused{instance="b"}', values: 1 1 1 0x2 }
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: MeshyardReloadRefused
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: 'The replica a refused its new table, and runs the old one.' }
+
+  - name: a gap, also one found before the first scrape, and not one of long ago
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_events_lost_total{route="running"}', values: 0x80 4x10 }
+      - { series: 'meshyard_events_lost_total{route="starting"}', values: _x80 4x10 }
+      - { series: 'meshyard_events_lost_total{route="old"}', values: 0 4x90 }
+      - { series: 'meshyard_events_lost_total{route="new"}', values: _x80 0x10 }
+    alert_rule_test:
+      - eval_time: 85m
+        alertname: MeshyardEventsGone
+        exp_alerts:
+          - exp_labels: { severity: critical, route: running }
+            exp_annotations: { summary: The source of running dropped events before they were read. }
+          - exp_labels: { severity: critical, route: starting }
+            exp_annotations: { summary: The source of starting dropped events before they were read. }
