@@ -48,13 +48,14 @@ export class Group {
     const groupProtocols = [
       { name: 'roundrobin', metadata: MemberMetadata.encode({ version: 0, topics, userData: Buffer.alloc(0) }) },
     ];
+    const sessionTimeout = Math.max(LEAST_SESSION_MS, failover - REJOIN_MS);
     for (;;) {
       try {
         const joined = await this.#ask(
           (broker) =>
             broker.joinGroup({
               ...this.#who(),
-              sessionTimeout: Math.max(LEAST_SESSION_MS, failover - REJOIN_MS),
+              sessionTimeout,
               rebalanceTimeout: REBALANCE_MS,
               groupProtocols,
             }),
@@ -65,7 +66,8 @@ export class Group {
         const groupAssignment = joined.leaderId === joined.memberId ? await this.#assign(joined.members) : [];
         const { memberAssignment } = await this.#ask(
           (broker) => broker.syncGroup({ ...this.#who(), generationId: joined.generationId, groupAssignment }),
-          REBALANCE_MS,
+          // The leader answers at once, or its session ends. Past that, joining again is quicker than waiting.
+          sessionTimeout + REJOIN_MS,
         );
         const assigned = Object.entries(MemberAssignment.decode(memberAssignment)?.assignment ?? {});
         return assigned.flatMap(([topic, partitions]) => partitions.map((partition) => ({ topic, partition })));
