@@ -1,5 +1,5 @@
 import { freePort } from '../../gateways/servers/ports.js';
-import { errorText } from '../../router/error-text.js';
+import { errorCode, errorText } from '../../router/error-text.js';
 import { formatAddress } from '../../router/table/scalars.js';
 import type { Table } from '../../router/table/table.js';
 import { FlowView } from '../dev/flow-view.js';
@@ -9,7 +9,7 @@ import { postNotice } from '../dev/notice.js';
 import { relocate } from '../dev/relocate.js';
 import { createLog, type LogOptions } from '../logger.js';
 import { print, say } from '../output.js';
-import { launch, type RouterOptions } from '../router.js';
+import { launch, type Launched, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
 import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
@@ -45,12 +45,14 @@ async function runOn(brokers: LocalBrokers, written: Table, options: Options, st
   };
   const view = new FlowView();
   const listen = options.listen ?? formatAddress({ host: '127.0.0.1', port: await freePort(written.admin.listen) });
-  const launched = launch(
-    onLocalBrokers(written),
-    read,
-    { ...options, listen, watch: true },
-    createLog(options, view.log),
-  );
+  const [first, log] = [onLocalBrokers(written), createLog(options, view.log)];
+  const launchAt = (address: string | false): Promise<Launched> =>
+    launch(first, read, { ...options, listen: address, watch: true }, log);
+  const launched = launchAt(listen).catch((error: Error) => {
+    // Another `dev` can take the port between our look and our listening.
+    if (options.listen !== undefined || errorCode(error.cause) !== 'EADDRINUSE') throw error;
+    return launchAt('127.0.0.1:0');
+  });
   // A terminal that closes sends the same signal, and that should end everything.
   if (!process.stdout.isTTY) reloadOnHangUp(launched);
   const router = await launched;
