@@ -24,10 +24,7 @@ export async function checkPermissions(
     if (use.role !== 'source' && forbids(publish, filter)) throw new Error(mayNot('publish', filter));
     if (use.role === 'source' && !jetstream && forbids(subscribe, filter)) throw new Error(mayNot('subscribe', filter));
     if (use.role !== 'source' || !jetstream) continue;
-    for (const stream of use.settings.stream === undefined
-      ? await streamNames(connection, filter)
-      : [use.settings.stream])
-      await checkReadable(connection, stream, '*');
+    for (const stream of await streamsOf(connection, use)) await checkReadable(connection, stream, '*');
   }
 }
 
@@ -39,8 +36,7 @@ export async function inspectStreams(
   const findings = new Set<string>();
   const { publish } = await connection.permissions();
   for (const use of uses) {
-    const named = use.role === 'source' ? use.settings.stream : undefined;
-    const names = named === undefined ? await streamNames(connection, use.pattern.filter) : [named];
+    const names = await streamsOf(connection, use);
     if (names.length === 0) findings.add(describeMissing(use, settings));
     for (const name of names) {
       // A route needs no such right on a stream that it only writes to.
@@ -55,6 +51,11 @@ export async function inspectStreams(
   }
   findings.delete('');
   return [...findings];
+}
+
+async function streamsOf(connection: Connection, use: TopicUse<NatsFrom>): Promise<string[]> {
+  const named = use.role === 'source' ? use.settings.stream : undefined;
+  return named === undefined ? streamNames(connection, use.pattern.filter) : [named];
 }
 
 function describeMissing({ pattern, role }: TopicUse, { streams }: NatsSettings): string {
