@@ -71,7 +71,9 @@ export class Durable {
   async open(receiver: Pick<Receiver, 'lost'>): Promise<ConsumerInfo> {
     this.#checkRetention();
     const found = await this.#info();
-    this.#report(this.stream, found, receiver);
+    // Without its durable, nothing tells what a disposable one settled since the checkpoint from what was purged.
+    const isUnknowable = this.#disposable && !found && this.checkpoint?.created === this.stream.created;
+    if (!isUnknowable) this.#report(this.stream, found, receiver);
     const info = found ? await this.#resume(found) : await this.#create(this.#start());
     this.checkpoint = checkpointOf(this.stream, info);
     return info;

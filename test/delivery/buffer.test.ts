@@ -28,6 +28,26 @@ test("an edge gateway starts with its uplink down, outlasts the broker's queue l
   await expect.poll(() => next.metric('buffer_bytes')).toBe(0);
 });
 
+test('takes nothing that it trimmed for lost, when a crash came between deleting its position and making it anew', async ({
+  lab,
+}) => {
+  const far = await lab.site('nats');
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, buffered('1MB'));
+  await (await mesh.start()).stop();
+  const first = await mesh.start();
+  await send(numbered(100));
+  await arrived.count(100);
+  const stream = `${mesh.table.name}__r__buffer`;
+  await expect.poll(async () => (await far.manager.streams.info(stream)).state.messages).toBe(0);
+  await first.stop('SIGKILL');
+  const [{ name }] = await far.manager.consumers.list(stream).next();
+  await far.manager.consumers.delete(stream, name);
+  const second = await mesh.start();
+  await send(numbered(1, undefined, 100));
+  expect(numbers(await arrived.count(101))).toEqual(range(101));
+  expect(second.logs.filter(({ level }) => level === 'error')).toEqual([]);
+});
+
 test('a full buffer holds the source back, stays within its limit, and lets no small event pass a large one', async ({
   lab,
 }) => {
