@@ -29,7 +29,7 @@ function importRules(path) {
     ...clients.map(([client, home]) => ({ regex: `^${client}(/|$)`, message: `Only ${home}/ may import ${client}.` })),
   ];
   return {
-    files: [`${path}/**/*.ts`],
+    files: [`${path}/**/*.{ts,tsx}`],
     ignores: ['**/*.test.ts'],
     rules: { 'no-restricted-imports': ['error', { patterns }] },
   };
@@ -44,7 +44,7 @@ export default defineConfig(
     languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
   },
   {
-    files: [...FOLDERS, 'bench'].map((folder) => `${folder}/**/*.ts`),
+    files: [...FOLDERS, 'bench'].map((folder) => `${folder}/**/*.{ts,tsx}`),
     ignores: ['**/*.test.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

@@ -35,20 +35,15 @@ export interface StartOptions extends LoadOptions, RouterOptions {
   readonly log?: Log;
 }
 
-/** A reload reads the file again with the variables that it was first read with. */
-const environments = new WeakMap<Table, LoadOptions['env']>();
-
 /** Reads and checks a table without touching a broker. Throws a `TableError` that lists every problem. */
 export function loadTable(file: string, { env = process.env, handlers = {} }: LoadOptions = {}): Table {
-  const table = readTable(file, PROTOCOLS, env, { supplied: Object.keys(handlers) });
-  environments.set(table, env);
-  return table;
+  return readTable(file, PROTOCOLS, env, { supplied: Object.keys(handlers) });
 }
 
 /** Runs a table: a file, or the result of `loadTable`. Resolves at once, and waits for brokers in the background. */
 export async function startRouter(table: string | Table, options: StartOptions = {}): Promise<Router> {
   const first = (typeof table === 'string' ? loadTable(table, options) : table) as CompiledTable;
-  const env = options.env ?? environments.get(first) ?? process.env;
+  const env = options.env ?? first.written().env;
   const supplied = Object.keys(options.handlers ?? {});
   const again = (earlier: CompiledTable): CompiledTable => readTable(first.file, PROTOCOLS, env, { supplied, earlier });
   return launch(first, again, options, options.log ?? createLog({}));

@@ -3,7 +3,9 @@ import type { Header, WireEvent } from '../router/event.js';
 import type { OutgoingEvent } from '../router/gateway.js';
 import { closeEnvelope } from '../router/headers/envelope.js';
 import { escapeHeader } from '../router/headers/escape.js';
+import { quote } from '../router/printable.js';
 import type { Broker } from '../router/table/table.js';
+import type { TrialEvent } from '../router/trial/trial.js';
 import { UsageError } from './usage-error.js';
 
 /** The event as an application would send it. It gets our own headers only if the protocol could not carry it without. */
@@ -22,6 +24,19 @@ export function applicationEvent(event: WireEvent, { protocol, capabilities }: B
     dedupeId:
       capabilities.duplicateWindow &&
       (given && textHeaders ? String(escapeHeader(given, textHeaders)[1]) : randomUUID()),
+  };
+}
+
+/** The event as a route would get it from that broker. Throws a UsageError. */
+export function trialEvent(event: WireEvent, broker: Broker): TrialEvent {
+  const problem = broker.protocol.wire.topics.problem(event.topic);
+  if (problem) throw new UsageError(`the topic ${quote(event.topic)} ${problem}`);
+  return {
+    ...applicationEvent(event, broker),
+    broker: broker.name,
+    position: broker.capabilities.positions ? '(its-position)' : undefined,
+    earlierId: '(random)',
+    time: Date.now(),
   };
 }
 

@@ -1,4 +1,5 @@
 import { fieldOf, type Field } from '../router/event.js';
+import { indentJson } from '../router/formats/indent-json.js';
 import { printable } from '../router/printable.js';
 
 const MOST_HEX = 64;
@@ -24,23 +25,6 @@ export function showPayload(payload: Buffer | null): string[] {
 
 function textLines(text: string): string[] {
   return (text.length > MOST_SHOWN ? text.slice(0, MOST_SHOWN) : indentJson(text)).split('\n').map(printable);
-}
-
-/** Works on the tokens, so that every number and every repeated key shows as it was sent. */
-function indentJson(text: string): string {
-  try {
-    JSON.parse(text);
-  } catch {
-    return text;
-  }
-  let depth = 0;
-  const newLine = (): string => `\n${'  '.repeat(Math.min(depth, 40))}`;
-  return text.replace(/"(?:[^"\\]|\\.)*"|[[{]\s*[\]}]|[[\]{},:]|\s+/g, (token) => {
-    if (token === '{' || token === '[') return (depth++, token + newLine());
-    if (token === '}' || token === ']') return (depth--, newLine() + token);
-    if (token === ',') return token + newLine();
-    return token === ':' ? ': ' : token.startsWith('"') ? token : token.replace(/\s/g, '');
-  });
 }
 
 function hexLines(bytes: Buffer): string[] {

@@ -1,2 +1,1 @@
-/** The command line is wrong. It exits with 2, where failed work exits with 1. */
-export class UsageError extends Error {}
+export { UsageError } from '../router/usage-error.js';

@@ -13,6 +13,8 @@ const NEEDS = [
   { program: 'dot', debian: 'graphviz', brew: 'graphviz' },
   { program: 'xmllint', debian: 'libxml2-utils', brew: 'libxml2' },
   { program: 'openssl', debian: 'openssl', brew: 'openssl' },
+  { program: 'chromium', debian: 'chromium', brew: 'chromium' },
+  { program: 'systemd-analyze', debian: 'systemd' },
   { program: 'curl', debian: 'curl' },
   { program: 'ps', debian: 'procps' },
   { program: 'script', debian: 'bsdutils' },

@@ -5,8 +5,7 @@ import type { Field } from '../../router/event.js';
 import { fieldToJson } from '../../router/field-json.js';
 import { plural } from '../../router/printable.js';
 import { csvRow } from '../dead-letters/csv.js';
-import type { FilterOptions } from '../dead-letters/filter.js';
-import { sayUnevaluated, withSelection } from '../dead-letters/select.js';
+import { sayUnevaluated, withSelection, type FilterOptions } from '../dead-letters/select.js';
 import { printJson, say, write } from '../output.js';
 
 const COLUMNS: Record<string, (letter: DeadLetter) => string> = {

@@ -1,10 +1,10 @@
+import { describeChoice } from '../../router/dead-letters/flags.js';
 import type { Selection } from '../../router/dead-letters/selection.js';
 import { plural, printable } from '../../router/printable.js';
 import type { StoredLetter } from '../../router/store.js';
 import { readersOf } from '../../router/table/table.js';
 import { sleep } from '../../router/waiting.js';
-import { describeChoice, type FilterOptions } from '../dead-letters/filter.js';
-import { sayUnevaluated, withSelection } from '../dead-letters/select.js';
+import { sayUnevaluated, withSelection, type FilterOptions } from '../dead-letters/select.js';
 import { fit, placeOf, toTheSecond } from '../dead-letters/show-entry.js';
 import { print, printJson, say, styled } from '../output.js';
 import { stopSignal } from '../signals.js';

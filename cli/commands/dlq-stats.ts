@@ -1,7 +1,7 @@
+import { describeChoice } from '../../router/dead-letters/flags.js';
 import { groupEntries } from '../../router/dead-letters/groups.js';
 import { plural, printable } from '../../router/printable.js';
-import { describeChoice, type FilterOptions } from '../dead-letters/filter.js';
-import { sayUnevaluated, withSelection } from '../dead-letters/select.js';
+import { sayUnevaluated, withSelection, type FilterOptions } from '../dead-letters/select.js';
 import { fit, placeOf, toTheSecond } from '../dead-letters/show-entry.js';
 import { columns, print, printJson, say, styled } from '../output.js';
 

@@ -1,15 +1,15 @@
 import { bytesOf } from '../../router/event.js';
-import { envelopeToJson, fieldToJson } from '../../router/field-json.js';
 import { LIMITS } from '../../router/limits.js';
 import { plural, printable, quote } from '../../router/printable.js';
+import { decodedText } from '../../router/schemas/decoded-text.js';
 import type { Table } from '../../router/table/table.js';
 import { UnreadableFile, readBounded } from '../../router/text-file.js';
 import { explain as explainEvent, type Explanation, type Skipped } from '../../router/trial/explain.js';
-import { readersFor, type Delivered, type Failed, type TrialEvent } from '../../router/trial/trial.js';
-import { applicationEvent, parseHeader } from '../application-event.js';
+import { explanationJson, nextReaders, type Result } from '../../router/trial/explanation-json.js';
+import { parseHeader, trialEvent } from '../application-event.js';
 import { readWhole } from '../../router/lines.js';
 import { print, printJson, styled } from '../output.js';
-import { codecNamed, decodedText, encodeJson } from '../schemas.js';
+import { codecNamed, encodeJson } from '../schemas.js';
 import { showField } from '../show-bytes.js';
 import { brokerNamed, loadWithSubjects } from '../table.js';
 import { UsageError } from '../usage-error.js';
@@ -22,8 +22,6 @@ interface Options extends CommonOptions {
   readonly schema?: string;
 }
 
-type Result = Delivered | Failed | Skipped;
-
 const MOST_UNREAD = 20;
 
 export default async function explain(
@@ -34,17 +32,9 @@ export default async function explain(
 ): Promise<void> {
   const table = await loadWithSubjects(options);
   const broker = brokerNamed(table, brokerName);
-  const problem = broker.protocol.wire.topics.problem(topic);
-  if (problem) throw new UsageError(`the topic ${quote(topic)} ${problem}`);
   const [codec, bytes] = [await codecNamed(table, options.schema), await payloadOf(options, text)];
   const given = { topic, key: options.key ?? null, headers: (options.header ?? []).map(parseHeader) };
-  const event: TrialEvent = {
-    ...applicationEvent({ ...given, payload: codec ? encodeJson(codec, bytes) : bytes }, broker),
-    broker: brokerName,
-    position: broker.capabilities.positions ? '(its-position)' : undefined,
-    earlierId: '(random)',
-    time: Date.now(),
-  };
+  const event = trialEvent({ ...given, payload: codec ? encodeJson(codec, bytes) : bytes }, broker);
   const explanations = await explainEvent(table, event);
   if (options.json)
     return printJson({ readers: await Promise.all(explanations.map((one) => explanationJson(one, table))) });
@@ -80,42 +70,6 @@ async function payloadOf({ file }: Options, text: string | undefined): Promise<B
   } catch (error) {
     throw error instanceof UnreadableFile ? new UsageError(`cannot read ${file}: ${error.message}`) : error;
   }
-}
-
-function nextReaders({ destination, written }: Delivered, table: Table): string[] {
-  return destination
-    ? readersFor(table, { broker: destination.broker.name, topic: written.topic }).map(({ name }) => name)
-    : [];
-}
-
-async function explanationJson({ reader, trial, stop, destinations }: Explanation, table: Table): Promise<object> {
-  const resultJson = async (result: Result): Promise<object> => {
-    const skipped = 'why' in result && { why: result.why, values: result.values };
-    if ('fault' in result) {
-      const { reason, message, field } = result.fault;
-      return { outcome: 'dead-letter', reason, error: message, field, ...skipped };
-    }
-    if (!('written' in result)) return { outcome: trial ? 'filtered' : 'unmatched', ...skipped };
-    const { destination, written, codec, payload } = result;
-    return {
-      outcome: 'delivered',
-      broker: destination?.broker.name,
-      ...envelopeToJson({ ...written, key: result.key }),
-      payload: fieldToJson(written.payload),
-      decoded: await decodedText(codec, payload),
-      next: nextReaders(result, table),
-    };
-  };
-  return {
-    name: reader.name,
-    kind: reader.kind,
-    matched: trial !== undefined,
-    ...(trial && { id: trial.plan.id, version: trial.scope.version, params: Object.fromEntries(trial.scope.params) }),
-    ...(stop && (await resultJson(stop))),
-    destinations: await Promise.all(
-      destinations.map(async ({ name, result }) => ({ name, ...(await resultJson(result)) })),
-    ),
-  };
 }
 
 async function explanationLines({ reader, trial, stop, destinations }: Explanation, table: Table): Promise<string[]> {

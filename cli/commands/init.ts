@@ -1,7 +1,8 @@
 import { constants, copyFileSync, existsSync, mkdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { shellWord } from '../../router/printable.js';
 import { shortPath } from '../../router/table/problems.js';
-import { print, printJson, shellWord } from '../output.js';
+import { print, printJson } from '../output.js';
 import { packageFile } from '../package-files.js';
 import { DEFAULT_TABLE } from '../table.js';
 import { UsageError } from '../usage-error.js';

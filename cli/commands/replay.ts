@@ -6,6 +6,7 @@ import { replayHistory, type HistoryOptions } from '../../router/running/history
 import type { Store } from '../../router/store.js';
 import { suggest } from '../../router/suggest.js';
 import { narrow, type Consumer, type Route } from '../../router/table/table.js';
+import { parseTime } from '../../router/time-flag.js';
 import { confirm } from '../confirm.js';
 import { createLog } from '../logger.js';
 import { print, printJson, say } from '../output.js';
@@ -14,7 +15,6 @@ import { withProgress } from '../progress.js';
 import { stopSignal } from '../signals.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable, readerNamed } from '../table.js';
-import { parseTime } from '../time.js';
 import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 

@@ -1,3 +1,4 @@
+import { filterOf, type FilterFlags } from '../../router/dead-letters/flags.js';
 import { Selection, type Filter } from '../../router/dead-letters/selection.js';
 import { plural, quote } from '../../router/printable.js';
 import type { DeadLetterStore, Store } from '../../router/store.js';
@@ -7,7 +8,9 @@ import { say } from '../output.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';
 import { UsageError } from '../usage-error.js';
-import { describeChoice, filterOf, type FilterOptions } from './filter.js';
+import type { CommonOptions } from '../usage/define.js';
+
+export type FilterOptions = CommonOptions & FilterFlags;
 
 export interface Selected {
   readonly table: Table;
@@ -32,13 +35,6 @@ export async function withSelection<T>(
 
 export function noSuchLetter(id: string): Error {
   return new Error(`there is no dead letter ${quote(id)}. \`meshyard dlq list\` has the ids in its first column`);
-}
-
-/** Changing every entry must be asked for by name. */
-export function requireChoice(options: FilterOptions, ids: readonly string[]): string {
-  const choice = describeChoice(options, ids);
-  if (choice === '') throw new UsageError('say which dead letters: give ids, a filter such as --route, or --all');
-  return choice;
 }
 
 export function sayUnevaluated({ unevaluated: { count, cause } }: Selection): void {

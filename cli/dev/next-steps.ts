@@ -1,9 +1,10 @@
+import { shellWord } from '../../router/printable.js';
 import type { LocalBroker } from '../../router/protocol.js';
 import { shortPath } from '../../router/table/problems.js';
 import { formatAddress, type Address } from '../../router/table/scalars.js';
 import { readersOf, type Reader, type Route, type Table } from '../../router/table/table.js';
 import type { TopicPattern } from '../../router/topics/pattern.js';
-import { columns, shellWord, styled } from '../output.js';
+import { columns, styled } from '../output.js';
 import { DEFAULT_TABLE } from '../table.js';
 
 /** What runs where, and commands to paste into another terminal. */

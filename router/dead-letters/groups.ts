@@ -39,10 +39,16 @@ export interface Group extends Pick<DeadLetterEntry, 'route' | 'destination' | '
   lastFailedAt: string;
 }
 
-/** By route, destination and cause, the largest first. */
-export async function groupEntries(letters: AsyncIterable<{ readonly entry: DeadLetterEntry }>): Promise<Group[]> {
-  const groups = new Map<string, Group>();
-  for await (const { entry } of letters) {
+/** Entries by route, destination and cause. */
+export class Groups {
+  readonly #groups = new Map<string, Group>();
+
+  get largestFirst(): Group[] {
+    return [...this.#groups.values()].sort((a, b) => b.count - a.count);
+  }
+
+  add(entry: DeadLetterEntry): Group {
+    const groups = this.#groups;
     const { id, route, destination, reason, error, failedAt, firstFailedAt = failedAt } = entry;
     const own = identityOf(entry);
     const identity = groups.size < MOST_GROUPS || groups.has(own) ? own : `${route}\n${destination}\n${reason}`;
@@ -50,24 +56,28 @@ export async function groupEntries(letters: AsyncIterable<{ readonly entry: Dead
     if (!group) {
       const named =
         identity === own ? { group: idOf(own), cause: causeOf(entry) } : { group: null, cause: '(other causes)' };
-      groups.set(
-        identity,
-        (group = {
-          ...named,
-          route,
-          destination,
-          reason,
-          count: 0,
-          firstFailedAt,
-          lastFailedAt: failedAt,
-          example: id,
-          error,
-        }),
-      );
+      group = {
+        ...named,
+        route,
+        destination,
+        reason,
+        count: 0,
+        firstFailedAt,
+        lastFailedAt: failedAt,
+        example: id,
+        error,
+      };
+      groups.set(identity, group);
     }
     group.count++;
     if (firstFailedAt < group.firstFailedAt) group.firstFailedAt = firstFailedAt;
     if (failedAt > group.lastFailedAt) group.lastFailedAt = failedAt;
+    return group;
   }
-  return [...groups.values()].sort((a, b) => b.count - a.count);
+}
+
+export async function groupEntries(letters: AsyncIterable<{ readonly entry: DeadLetterEntry }>): Promise<Group[]> {
+  const groups = new Groups();
+  for await (const { entry } of letters) groups.add(entry);
+  return groups.largestFirst;
 }

@@ -21,6 +21,9 @@ export interface HistoryRecord {
   readonly error?: string;
 }
 
+/** How a change goes on record. The default for `who` is this process's user. */
+export type Deed = Pick<HistoryRecord, 'what'> & { readonly who?: string };
+
 /** Counts the entries of one command by how they ended. */
 export class Tally<Ending extends string> {
   readonly counts: Record<Ending, number>;
@@ -41,14 +44,14 @@ export class Tally<Ending extends string> {
 /** The record is written first, so nothing can change without one. */
 export async function onRecord(
   store: Store,
-  { action, what }: Pick<HistoryRecord, 'action' | 'what'>,
+  { action, what, who = whoAmI() }: Pick<HistoryRecord, 'action'> & Deed,
   tally: Tally<string>,
   work: () => Promise<void>,
 ): Promise<void> {
   const record = {
     id: randomBytes(8).toString('hex'),
     at: new Date().toISOString(),
-    who: whoAmI(),
+    who,
     action,
     what: clip(what, 4000),
   };

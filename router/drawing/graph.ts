@@ -16,6 +16,8 @@ export interface GraphEdge {
   readonly from: string;
   readonly to: string;
   readonly label: string;
+  /** The destination's name, on the way out of a route. */
+  readonly destination?: string;
   /** Between two patterns that have topics in common. */
   readonly overlap?: true;
 }
@@ -63,7 +65,7 @@ export function graphOf(table: Table): Graph {
       });
     for (const to of reader.kind === 'route' ? reader.destinations : []) {
       const label = to.when ? `${to.name}, if ${oneLine(to.when.source)}` : to.name;
-      edges.push({ from: id, to: topicOf(to.broker, to.topic.pattern, written), label });
+      edges.push({ from: id, to: topicOf(to.broker, to.topic.pattern, written), label, destination: to.name });
     }
     return { id, kind: reader.kind, label: reader.name };
   });

@@ -1,6 +1,7 @@
 // The hot path only adds to plain numbers. They become metrics when someone scrapes.
 import { REASONS, type Reason } from '../event-fault.js';
 import { OUTCOMES, type Outcome } from '../event.js';
+import type { Tap } from '../running/tap.js';
 import { Histogram } from './histogram.js';
 
 function zeroes<Key extends string>(keys: readonly Key[]): Record<Key, number> {
@@ -30,6 +31,7 @@ export class Books {
   handedBack = 0;
   missingFields = 0;
   withoutId = 0;
+  tap: Tap | undefined;
   readonly settled: Record<Outcome, number> = zeroes(OUTCOMES);
 
   get allSettled(): number {

@@ -4,6 +4,8 @@ import { readersOf, type Table } from '../table/table.js';
 import { Board, type Pause } from './board.js';
 
 export type Question = 'status' | 'reload';
+/** Only the console asks these. A replica answers what it does not know with its status. */
+export type LiveQuestion = 'figures' | `tap ${string}`;
 
 export interface Answers<Answer> {
   readonly board: Board;
@@ -28,7 +30,7 @@ export interface RouteStatus {
 
 export async function askReplicas<Answer>(
   store: BoardStore,
-  question: Question,
+  question: Question | LiveQuestion,
   timeoutMs: number,
 ): Promise<Answers<Answer>> {
   const board = new Board(await store.read());

@@ -204,6 +204,7 @@ export class Flow implements Receiver {
     books.inFlight++;
     books.missingFields += plan.missingFields;
     if (plan.lacksId) books.withoutId++;
+    books.tap?.offer(receipt, plan, now);
     this.window.add(ticket.weight);
     if (isTooFast && plan === planned) this.#throttle?.hold(plan.sender ?? '', () => this.#dispatch(ticket, plan));
     else this.#dispatch(ticket, plan);

@@ -25,6 +25,8 @@ export interface ReadOptions {
   readonly earlier?: Table | undefined;
   /** A schema that has a file does without its registry. */
   readonly offline?: boolean | undefined;
+  /** Stands in for the file's text. `edit` changes its values, after their variables are filled in. */
+  readonly draft?: { readonly text: string; edit(values: unknown): void };
 }
 
 /** Reads, checks and compiles a route table, without touching a broker. Throws a TableError with every problem. */
@@ -32,10 +34,11 @@ export function readTable(
   path: string,
   protocols: readonly Protocol[],
   env: EnvironmentVariables,
-  { supplied = [], earlier, offline = false }: ReadOptions = {},
+  { supplied = [], earlier, offline = false, draft }: ReadOptions = {},
 ): Table {
   const file = resolve(path);
-  const yaml = new YamlFile(file, env);
+  const yaml = new YamlFile(file, env, draft?.text);
+  draft?.edit(yaml.value);
   const settings = validate(yaml, tableSchema(protocols), { version: '1', name: 'mesh', brokers: {} });
   if (!settings) throw new TableError(yaml.problems);
 
@@ -74,6 +77,7 @@ export function readTable(
   if (!store || yaml.problems.length > 0) throw new TableError(yaml.problems);
   return {
     file,
+    written: writtenAs(yaml.text, env),
     name: settings.name,
     brokers: context.brokers,
     store,
@@ -92,6 +96,11 @@ export function readTable(
     deadLetters: settings.deadLetters,
     warnings: warningsOf({ routes, consumers }, settings, yaml),
   };
+}
+
+/** Made apart from the reading, so that it does not keep the parsed file in memory. */
+function writtenAs(text: string, env: EnvironmentVariables): Table['written'] {
+  return () => ({ text, env });
 }
 
 function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[], yaml: YamlFile): Broker {

@@ -10,10 +10,13 @@ import type { Subject } from '../schemas/registry/subject.js';
 import type { TopicPattern } from '../topics/pattern.js';
 import type { PlacedExpression } from './expression-compiler.js';
 import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
+import type { EnvironmentVariables } from './variables.js';
 
 /** A route table, checked and compiled. */
 export interface Table {
   readonly file: string;
+  /** What it was read from. A function, so that printing a table does not print the environment. */
+  written(): { readonly text: string; readonly env: EnvironmentVariables };
   readonly name: string;
   readonly brokers: ReadonlyMap<string, Broker>;
   readonly store: StorePlace;

@@ -34,7 +34,7 @@ export class YamlFile {
   readonly problems: Problem[] = [];
   /** Objects, arrays and strings. */
   readonly value: unknown;
-  readonly #text: string;
+  readonly text: string;
   readonly #lines = new LineCounter();
   readonly #env: EnvironmentVariables | undefined;
   readonly #anchors = new Map<string, Node>();
@@ -46,11 +46,11 @@ export class YamlFile {
   #aliases = 0;
 
   /** Throws a TableError if the file cannot be read as YAML at all. Without `env`, `${` is plain text. */
-  constructor(file: string, env?: EnvironmentVariables) {
+  constructor(file: string, env?: EnvironmentVariables, text = readOrRefuse(file)) {
     this.file = file;
     this.#env = env;
-    this.#text = readOrRefuse(file);
-    this.#hideSecrets = secretHider(this.#text, env ?? {});
+    this.text = text;
+    this.#hideSecrets = secretHider(this.text, env ?? {});
     const { contents } = this.#parse();
     this.#root = { key: undefined, value: contents ?? undefined, children: new Map() };
     this.value = this.#convert(contents, [], this.#root);
@@ -100,17 +100,17 @@ export class YamlFile {
   #position(node: Node | undefined, offset = 0): Position {
     let at = node?.range?.[0] ?? 0;
     // An offset holds only where the value stands in the file letter for letter.
-    const found = offset > 0 && isScalar(node) ? this.#text.slice(at, node.range?.[1]).indexOf(String(node.value)) : -1;
+    const found = offset > 0 && isScalar(node) ? this.text.slice(at, node.range?.[1]).indexOf(String(node.value)) : -1;
     if (found >= 0) at = Math.min(at + found + offset, node?.range?.[1] ?? at);
     const { line, col } = this.#lines.linePos(at);
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   }
 
   #parse(): Document {
-    const excess = findExcess(this.#text);
+    const excess = findExcess(this.text);
     if (excess) throw new TableError([{ file: this.file, column: 1, path: '', ...excess }]);
     // The library's own check for repeated keys takes quadratic time, and its pretty errors would quote secrets.
-    const document = parseDocument(this.#text, {
+    const document = parseDocument(this.text, {
       schema: 'failsafe',
       lineCounter: this.#lines,
       uniqueKeys: false,
@@ -119,7 +119,7 @@ export class YamlFile {
     const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
     if (errors.length === 0) return document;
     const byLine = new Map<number, Problem>();
-    const lines = this.#text.split('\n');
+    const lines = this.text.split('\n');
     for (const error of errors) {
       const { line, col } = this.#lines.linePos(error.pos[0]);
       const problem = {

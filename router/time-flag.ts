@@ -1,5 +1,5 @@
-import { quote } from '../router/printable.js';
-import { parseDuration } from '../router/table/scalars.js';
+import { quote } from './printable.js';
+import { parseDuration } from './table/scalars.js';
 import { UsageError } from './usage-error.js';
 
 const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
