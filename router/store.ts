@@ -2,8 +2,9 @@ import type { DeadLetter, DeadLetterEntry } from './dead-letters/dead-letter.js'
 import type { HistoryRecord } from './dead-letters/history.js';
 import type { WireEvent } from './event.js';
 import type { Checkpoint, Part, Readable, Session } from './gateway.js';
+import type { Book } from './journal/book.js';
 import type { MarkTable } from './marks/mark-table.js';
-import type { Table } from './table/table.js';
+import type { Reader, Table } from './table/table.js';
 
 /** Where a mesh keeps its own state. Any call may reject while the store is unreachable, and is safe to repeat. */
 export interface Store extends Session {
@@ -11,10 +12,16 @@ export interface Store extends Session {
   /** The originals of dead letters that were repaired and delivered. */
   readonly repaired: DeadLetterStore;
   readonly board: BoardStore;
+  /** The steps of events that met trouble, and what became of dead letters. */
+  readonly failures: Book;
   /** Creates what the store lacks, and brings its limits in line. Readers need not call it. */
   prepare(limits: Table['deadLetters']): Promise<void>;
   /** Does no I/O. `parts` are the positions that an event has to pass before it is deleted. */
   buffer(route: string, parts: readonly Part[]): BufferStore;
+  /** Does no I/O. The limits take effect with its first write. */
+  journal(route: string, limits: JournalLimits): Book;
+  /** For reading, by route: all that exist, whatever the table says now. */
+  journals(): Promise<Map<string, Book>>;
   /** A table of marks, by the parts of its name. It ends with this session. */
   openMarks(name: readonly string[], windowMs: number): Promise<MarkTable>;
   /** Replaces a record with the same id. */
@@ -26,6 +33,8 @@ export interface Store extends Session {
   removePositions(owner: PositionOwner): Promise<void>;
   listPositions(): AsyncIterable<Positions>;
 }
+
+export type JournalLimits = NonNullable<Reader['journal']>;
 
 export interface PositionOwner {
   readonly reader: string;

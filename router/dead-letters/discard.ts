@@ -1,5 +1,6 @@
+import { discardLetter } from '../journal/letters.js';
 import type { Store } from '../store.js';
-import { Tally, onRecord, type Deed } from './history.js';
+import { Tally, onRecord, whoAmI, type Deed } from './history.js';
 import type { Survey } from './survey.js';
 import { Window } from './window.js';
 
@@ -10,12 +11,13 @@ export class Discarding {
 
   run(store: Store, survey: Survey, deed: Deed): Promise<void> {
     const { tally } = this;
+    const { who = whoAmI() } = deed;
     return onRecord(store, { action: 'discard', ...deed }, tally, async () => {
       const window = new Window();
       for await (const letter of survey.selected()) {
         if (this.#isStopped) break;
         await window.start({ bytes: 0 }, async () =>
-          (await store.deadLetters.remove(letter)) ? tally.add('discarded', letter.entry.id) : tally.add('skipped'),
+          (await discardLetter(store, letter, who)) ? tally.add('discarded', letter.entry.id) : tally.add('skipped'),
         );
       }
       await window.drained();

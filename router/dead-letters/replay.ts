@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { Backoff } from '../delivery/backoff.js';
 import type { Surroundings } from '../delivery/surroundings.js';
+import { recordReplay } from '../journal/letters.js';
 import { Claims } from '../marks/claims.js';
 import type { Store, StoredLetter } from '../store.js';
 import { deferred, sleep } from '../waiting.js';
@@ -25,6 +26,7 @@ const PATIENCE_MS = 10_000;
 const SETTLE_MS = 250;
 
 export interface ReplayOptions {
+  readonly who: string;
   readonly repair: Repair | undefined;
   /** Events a second. */
   readonly rate: number | undefined;
@@ -157,6 +159,7 @@ export class Replay {
     await turn();
     if (this.#stopping) return false;
     const { reached, duplicate, failure } = await this.#redelivery.send(replanned);
+    await recordReplay(this.#store, entry, { who: this.#options.who, reached, isRepaired: repair !== undefined });
     if (failure) {
       await deadLetters.update(letter, failedAgain(entry, failure, reached));
       return this.#end(entry, 'failed', failure.fault.message);

@@ -3,7 +3,7 @@ import type { Log } from '../log.js';
 import type { Store } from '../store.js';
 import type { Table } from '../table/table.js';
 import type { DeadLetterEntry } from './dead-letter.js';
-import { Tally, onRecord, type Deed } from './history.js';
+import { Tally, onRecord, whoAmI, type Deed } from './history.js';
 import { REPLAY_ENDINGS, Replay, type ReplayEnding, type ReplayOptions } from './replay.js';
 import type { Survey } from './survey.js';
 
@@ -28,7 +28,8 @@ export class Replaying {
     const { table, parts, log, repair, rate } = options;
     const { signal } = this.#stopped;
     const around = await Surroundings.open(table, parts, log);
-    const replay = new Replay(around, store, { repair, rate, onEnded: (...ended) => this.#add(...ended) });
+    const { who = whoAmI() } = deed;
+    const replay = new Replay(around, store, { who, repair, rate, onEnded: (...ended) => this.#add(...ended) });
     signal.addEventListener('abort', () => replay.stop());
     try {
       await onRecord(store, { action: 'replay', ...deed }, this.tally, async () => {

@@ -79,6 +79,7 @@ export function compileReader(
       source,
       unmatched: settings.unmatched,
       order: settings.order,
+      journal: settings.journal,
       ...parts,
     },
     context: { ...context, route: name, expressions, codec, readsCloudEvents: cloudevents, restCaptures },

@@ -5,6 +5,7 @@ import type { BrokerSettings, Protocol } from '../protocol.js';
 import { dedupe, handlerKeys } from './consumer-schema.js';
 import { cloudEventOutput, schemaEntry } from './contract-schema.js';
 import { GUARANTEES } from './guarantee.js';
+import { journal } from './journal-schema.js';
 import { address, choice, count, duration, expression, flag, name, oneOrMore, rate, size, text } from './scalars.js';
 import { fileOf, limit, residency, secretEntry } from './security-schema.js';
 
@@ -126,6 +127,7 @@ const route = z.strictObject({
     .describe("Names the event's tenant, from what its sender cannot forge. Over HTTP, the sender's key does."),
   limit,
   residency,
+  journal,
   to: z
     .record(name, destination)
     .describe("The destinations. A destination's name identifies it in metrics and dead letters."),
@@ -174,6 +176,7 @@ const consumer = route
     tenant: true,
     limit: true,
     residency: true,
+    journal: true,
     unmatched: true,
   })
   .extend({

@@ -55,7 +55,7 @@ export interface RouteSource extends Reading, Pick<RouteSettings['from'], 'start
 }
 
 /** What routes and consumers have in common: all of an event's way up to its destinations. */
-export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'order'> {
+export interface Reader extends Pick<RouteSettings, 'match' | 'unmatched' | 'order' | 'journal'> {
   readonly name: string;
   /** Changes with its settings, and with the files that they name. */
   readonly fingerprint: string;

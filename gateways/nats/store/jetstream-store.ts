@@ -1,10 +1,12 @@
 import type { HistoryRecord } from '../../../router/dead-letters/history.js';
+import type { Book } from '../../../router/journal/book.js';
 import type { MarkTable } from '../../../router/marks/mark-table.js';
 import type { Part } from '../../../router/gateway.js';
-import type { BufferStore, PositionOwner, Positions, Store } from '../../../router/store.js';
+import type { BufferStore, JournalLimits, PositionOwner, Positions, Store } from '../../../router/store.js';
 import type { Table } from '../../../router/table/table.js';
 import { Connection } from '../connection.js';
 import { JetStreamBoard } from './board.js';
+import { failureBook, journalBook, journalBooks } from './book.js';
 import { JetStreamBuffer } from './buffer.js';
 import { JetStreamDeadLetters } from './dead-letters.js';
 import { connectToFolder } from './embedded.js';
@@ -50,6 +52,7 @@ class JetStreamStore implements Store {
   readonly deadLetters: JetStreamDeadLetters;
   readonly repaired: JetStreamDeadLetters;
   readonly board: JetStreamBoard;
+  failures: Book;
   readonly #mesh: string;
   readonly #records: Records;
   readonly #positions: Area;
@@ -67,6 +70,7 @@ class JetStreamStore implements Store {
     this.deadLetters = new JetStreamDeadLetters(records, ...waiting);
     this.repaired = new JetStreamDeadLetters(records, ...repaired);
     this.board = new JetStreamBoard(records, mesh);
+    this.failures = failureBook(records, mesh, deadLetters.maxAge);
     this.#mesh = mesh;
     this.#records = records;
     this.#positions = areaOf(mesh, 'positions');
@@ -76,12 +80,21 @@ class JetStreamStore implements Store {
 
   async prepare(limits: Table['deadLetters']): Promise<void> {
     this.deadLetters.limit(...letterAreas(this.#mesh, limits).waiting);
+    this.failures = failureBook(this.#records, this.#mesh, limits.maxAge);
     await this.deadLetters.prepare();
     await this.#records.ensure(this.#positions);
   }
 
   buffer(route: string, parts: readonly Part[]): BufferStore {
     return new JetStreamBuffer(this.#records, this.#mesh, route, parts);
+  }
+
+  journal(route: string, limits: JournalLimits): Book {
+    return journalBook(this.#records, this.#mesh, route, limits);
+  }
+
+  journals(): Promise<Map<string, Book>> {
+    return journalBooks(this.#records, this.#mesh);
   }
 
   async openMarks(name: readonly string[], windowMs: number): Promise<MarkTable> {

@@ -21,7 +21,13 @@ export function storePrefix(mesh: string): string {
 }
 
 type Purpose =
-  'dead-letters' | 'dead-letter-parts' | 'repaired-letters' | 'repaired-letter-parts' | 'history' | 'positions';
+  | 'dead-letters'
+  | 'dead-letter-parts'
+  | 'repaired-letters'
+  | 'repaired-letter-parts'
+  | 'history'
+  | 'positions'
+  | 'failures';
 
 export function areaOf(mesh: string, purpose: Purpose, limits: Limits = {}): Area {
   return { stream: storedName(mesh, purpose), prefix: `${storePrefix(mesh)}.${purpose}`, ...limits };

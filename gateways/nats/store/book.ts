@@ -1,0 +1,98 @@
+import { DiscardPolicy, StorageType, nanos } from 'nats';
+import type { Book, Reach } from '../../../router/journal/book.js';
+import { partsOfName, storedName } from '../../../router/names.js';
+import type { JournalLimits } from '../../../router/store.js';
+import { orMissing, plainly } from '../connection.js';
+import { ensureStream, streamNames } from '../streams.js';
+import { areaOf, storePrefix, type Area } from './layout.js';
+import { scan } from './reading.js';
+import type { Records } from './records.js';
+
+const DUPLICATE_WINDOW_MS = 60_000;
+const JOURNAL_BLOCK_BYTES = 16_384;
+const FAILURE_BLOCK_BYTES = 2048;
+/** A count, since a server sets aside all of a limit in bytes, and a small one would then refuse the stream. */
+const FAILURE_BLOCKS = 250_000;
+
+interface BookArea extends Area {
+  readonly blockBytes: number;
+  readonly maxBlocks?: number;
+}
+
+export function failureBook(records: Records, mesh: string, maxAge: number | undefined): Book {
+  const area = areaOf(mesh, 'failures', { maxAge });
+  return new JetStreamBook(records, { ...area, blockBytes: FAILURE_BLOCK_BYTES, maxBlocks: FAILURE_BLOCKS });
+}
+
+export function journalBook(records: Records, mesh: string, route: string, limits?: JournalLimits): Book {
+  return new JetStreamBook(records, {
+    stream: storedName(mesh, route, 'journal'),
+    prefix: `${storePrefix(mesh)}.journal.${route}`,
+    maxAge: limits?.window,
+    maxBytes: limits?.maxBytes,
+    blockBytes: JOURNAL_BLOCK_BYTES,
+  });
+}
+
+export async function journalBooks(records: Records, mesh: string): Promise<Map<string, Book>> {
+  const streams = await streamNames(records.connection, `${storePrefix(mesh)}.journal.>`);
+  const routes = streams.flatMap((stream) => partsOfName(stream)[1] ?? []);
+  return new Map(routes.map((route) => [route, journalBook(records, mesh, route)]));
+}
+
+/** A stream with one subject for each shard. Unlike the store's others, it drops old messages for room. */
+class JetStreamBook implements Book {
+  readonly blockBytes: number;
+  readonly #records: Records;
+  readonly #area: BookArea;
+  #prepared: Promise<void> | undefined;
+
+  constructor(records: Records, area: BookArea) {
+    this.blockBytes = Math.min(area.blockBytes, records.connection.maxPayload / 2);
+    this.#records = records;
+    this.#area = area;
+  }
+
+  async append(shard: string, block: Buffer, id: string): Promise<void> {
+    try {
+      await (this.#prepared ??= this.#prepare());
+      await this.#records.append(`${this.#area.prefix}.${shard}`, block, id);
+    } catch (error) {
+      // Someone may have deleted the stream.
+      this.#prepared = undefined;
+      throw error;
+    }
+  }
+
+  async *read(shard: string): AsyncGenerator<Buffer> {
+    const { stream, prefix } = this.#area;
+    for await (const page of scan(this.#records.connection, stream, `${prefix}.${shard}`))
+      for (const { data } of page) yield data;
+  }
+
+  async reach(): Promise<Reach | undefined> {
+    const info = await orMissing(this.#records.connection.manager.streams.info(this.#area.stream));
+    if (!info) return undefined;
+    const { messages, last_seq: written, first_ts: oldest } = info.state;
+    if (messages === written) return { since: Date.parse(info.created), hasDropped: false };
+    return { since: messages > 0 ? Date.parse(oldest) : Date.now() - info.config.max_age / 1e6, hasDropped: true };
+  }
+
+  async #prepare(): Promise<void> {
+    const { connection, replicas } = this.#records;
+    const { stream: name, prefix, maxAge = 0, maxBytes = -1, maxBlocks = -1 } = this.#area;
+    const limits = {
+      max_age: nanos(maxAge),
+      max_bytes: maxBytes,
+      max_msgs: maxBlocks,
+      duplicate_window: nanos(Math.min(maxAge || Infinity, DUPLICATE_WINDOW_MS)),
+    };
+    const config = (await orMissing(connection.manager.streams.info(name)))?.config;
+    if (!config) {
+      const kind = { storage: StorageType.File, discard: DiscardPolicy.Old, num_replicas: replicas };
+      await ensureStream(connection, { name, subjects: [`${prefix}.*`], ...kind, ...limits });
+    } else if (config.max_age !== limits.max_age || config.max_bytes !== limits.max_bytes) {
+      await plainly(connection.manager.streams.update(name, limits));
+    }
+  }
+}
