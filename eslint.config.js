@@ -11,22 +11,25 @@ const MAY_IMPORT = {
   cli: FOLDERS,
 };
 const CLIENT_HOMES = {
-  nats: 'gateways/nats',
-  mqtt: 'gateways/mqtt',
-  kafkajs: 'gateways/kafka',
-  fastify: 'gateways/http',
-  ioredis: 'consumers/marks',
-  pg: 'consumers/marks',
+  nats: ['gateways/nats'],
+  mqtt: ['gateways/mqtt'],
+  kafkajs: ['gateways/kafka'],
+  fastify: ['gateways/http'],
+  ioredis: ['consumers/marks'],
+  pg: ['consumers/marks', 'gateways/postgres'],
 };
 
 /** Holds the import directions: a folder sees only the folders above, and a client library stays in its own folder. */
 function importRules(path) {
   const [top] = path.split('/');
   const folders = FOLDERS.filter((folder) => folder !== top && !MAY_IMPORT[top].includes(folder));
-  const clients = Object.entries(CLIENT_HOMES).filter(([, home]) => home !== path);
+  const clients = Object.entries(CLIENT_HOMES).filter(([, homes]) => !homes.includes(path));
   const patterns = [
     ...folders.map((folder) => ({ regex: `^(\\.\\./)+${folder}/`, message: `${top}/ may not import ${folder}/.` })),
-    ...clients.map(([client, home]) => ({ regex: `^${client}(/|$)`, message: `Only ${home}/ may import ${client}.` })),
+    ...clients.map(([client, homes]) => ({
+      regex: `^${client}(/|$)`,
+      message: `Only ${homes.join('/ and ')}/ may import ${client}.`,
+    })),
   ];
   return {
     files: [`${path}/**/*.{ts,tsx}`],
@@ -55,5 +58,5 @@ export default defineConfig(
       eqeqeq: 'error',
     },
   },
-  [...FOLDERS, ...new Set(Object.values(CLIENT_HOMES))].map(importRules),
+  [...FOLDERS, ...new Set(Object.values(CLIENT_HOMES).flat())].map(importRules),
 );

@@ -15,6 +15,7 @@ export async function setPaused(options: CommonOptions, name: string, paused: bo
   const { broker } = reader.source;
   if (!paused || broker.capabilities.history || (reader.kind === 'route' && reader.buffer)) return;
   const { unconfirmed, sharing } = broker.capabilities;
+  if (sharing === 'holder') return;
   const fate =
     sharing === 'callers' ? 'answers its senders with 503' : 'queues its events, and may drop them past its limit';
   say(`Meanwhile ${broker.name} ${unconfirmed ? 'keeps none of its events' : fate}.`);

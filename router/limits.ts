@@ -7,6 +7,8 @@ export const LIMITS = {
   tableDepth: 64,
   aliases: 10_000,
   payloadBytes: 16 * MiB,
+  /** Up to this, an outbox's row can still be read whole, and so be kept as a dead letter. */
+  rowBytes: 64 * MiB,
   payloadDepth: 128,
   /** In Avro or Protobuf, where a few bytes can stand for many. */
   payloadValues: 2_000_000,

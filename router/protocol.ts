@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { Binding } from './cloudevents/attributes.js';
-import type { Gateway } from './gateway.js';
+import type { Field, WireEvent } from './event.js';
+import type { Gateway, ReadRequest } from './gateway.js';
 import type { TextHeaderRules } from './headers/escape.js';
 import type { Log } from './log.js';
 import type { MarkTable } from './marks/mark-table.js';
@@ -31,6 +32,8 @@ export interface Wire {
   readonly textHeaders: TextHeaderRules | undefined;
   /** Its gateway lets no sender's `meshyard-*` header in, and sets the tenant's from the sender's login. */
   readonly vouches?: true;
+  /** What every event has in `params`, whatever its topic. */
+  readonly params?: Readonly<Record<string, (event: WireEvent) => Field | undefined>>;
   readonly cloudEvents: Binding;
   /** Headers that steer the broker, which must never be forwarded to it or from it. */
   isControlHeader(name: string): boolean;
@@ -44,8 +47,11 @@ export interface Capabilities {
   /** Each event has a position that a redelivery keeps. */
   readonly positions: boolean;
   /** How replicas share a source: by partitions, by events (which keeps no order), by leased sessions, or each with
-   * the callers that come to it. Callers wait for an answer, and nothing can be sent to them. */
-  readonly sharing: 'partitions' | 'events' | 'sessions' | 'callers';
+   * the callers that come to it, who wait for an answer. Under `holder` they do not: what one reader settles is gone
+   * for all, so a topic has one reader, on one replica. */
+  readonly sharing: 'partitions' | 'events' | 'sessions' | 'callers' | 'holder';
+  /** Why it cannot be a destination, if so. */
+  readonly unwritable?: string;
   /** It keeps events after they are read, so that they can be read again. */
   readonly history: boolean;
   /** Why it drops headers, if it is known to. */
@@ -116,10 +122,14 @@ export interface Protocol<Settings extends BrokerSettings = BrokerSettings, From
   readonly logins: readonly (readonly string[])[];
   /** What is wrong with settings whose keys are each right. */
   problem?(settings: Settings): string | undefined;
+  /** The key of `from` that it cannot serve, and why. */
+  sourceProblem?(from: Pick<ReadRequest, 'patterns' | 'start'>): [key: string, problem: string] | undefined;
   /** Why this broker cannot be the store. Absent on protocols that never can. */
   storeProblem?(settings: Settings): string | undefined;
   bindings(operation: Operation<Settings, From, To>): Bindings;
   /** Starts a throwaway broker on this machine, for `meshyard dev`. Absent where there is none to start. */
   startLocal?(request: LocalRequest<Settings>): Promise<LocalBroker>;
+  /** What that broker has in place of the table's settings. */
+  readonly localSettings?: Partial<Settings>;
   createGateway(settings: Settings, log: Log, host: GatewayHost): Promise<Gateway<From, To>>;
 }

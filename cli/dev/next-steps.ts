@@ -1,4 +1,5 @@
 import { shellWord } from '../../router/printable.js';
+import { tableOf } from '../../gateways/postgres/definition.js';
 import type { LocalBroker } from '../../router/protocol.js';
 import { shortPath } from '../../router/table/problems.js';
 import { formatAddress, type Address } from '../../router/table/scalars.js';
@@ -14,7 +15,8 @@ export function describeDev(
   adminUrl: string | undefined,
 ): string[] {
   const brokers = columns([...started].map(([name, { product, url }]) => [`  ${name}`, product, url]));
-  const first = readersOf(table).find(({ source }) => !source.broker.settings.listen);
+  const first = readersOf(table).find(({ source }) => !source.broker.capabilities.unwritable);
+  const fromOutbox = readersOf(table).find(({ source }) => source.broker.protocol.type === 'postgres');
   const fromHttp = readersOf(table).find(({ source }) => source.broker.settings.listen);
   const [watched] = table.routes[0]?.destinations ?? [];
   const fromMqtt = table.routes.find(({ source }) => source.broker.protocol.type === 'mqtt');
@@ -23,6 +25,7 @@ export function describeDev(
     first && meshyard(table, 'publish', first.source.broker.name, ...sampleOf(first)),
     fromMqtt && mosquittoPub(fromMqtt),
     fromHttp && curl(fromHttp),
+    fromOutbox && psql(fromOutbox),
     meshyard(table, 'status'),
     meshyard(table, 'dlq', 'stats'),
     `curl ${adminUrl}/metrics`,
@@ -68,6 +71,15 @@ function curl(reader: Reader): string {
   const [topic, payload] = sampleOf(reader);
   const url = `${tls ? 'https' : 'http'}://${formatAddress(listen as Address)}/events/${topic}`;
   return `curl ${shellWord(url)} -H "Authorization: Bearer $KEY" -d ${shellWord(payload)}`;
+}
+
+function psql(reader: Reader): string {
+  const [topic, payload] = sampleOf(reader);
+  const values = `'sample', 'sample-1', 'created', '${payload.replaceAll("'", "''")}'`;
+  const insert = `INSERT INTO ${tableOf(topic)} (aggregatetype, aggregateid, type, payload) VALUES (${values})`;
+  // Single quotes, which SQL is full of, are easier to read within double ones.
+  const quoted = insert.includes('!') ? shellWord(insert) : `"${insert.replace(/["$`\\]/g, '\\$&')}"`;
+  return `psql ${shellWord(reader.source.broker.settings.url?.[0] as string)} -c ${quoted}`;
 }
 
 function sampleOf({ source }: Reader): [topic: string, payload: string] {

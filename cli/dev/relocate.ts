@@ -12,7 +12,12 @@ export function relocate(table: Table, urls: LocalUrls): Table {
     if (broker)
       brokers.set(name, {
         ...broker,
-        settings: { ...withOneReplica(broker.settings), ...withoutLogin(broker), url: [url] },
+        settings: {
+          ...withOneReplica(broker.settings),
+          ...withoutLogin(broker),
+          ...broker.protocol.localSettings,
+          url: [url],
+        },
       });
   }
   const moved = <T extends { readonly broker: Broker }>(user: T): T[] => {

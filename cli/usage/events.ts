@@ -54,4 +54,16 @@ export function addEventCommands(program: Command): void {
     () => import('../commands/key-create.js'),
     ['meshyard key create plant-7'],
   );
+
+  does(
+    program
+      .command('outbox')
+      .description('work with the outbox of a postgres broker')
+      .command('sql')
+      .description('print the SQL that makes an outbox table, or completes an existing one')
+      .argument('[table]', 'its name, with or without a schema', 'outbox')
+      .addOption(jsonOption()),
+    () => import('../commands/outbox-sql.js'),
+    ['meshyard outbox sql | psql "$DATABASE_URL"', 'meshyard outbox sql shop.events > migrations/0042-outbox.sql'],
+  );
 }

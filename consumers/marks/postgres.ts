@@ -1,9 +1,9 @@
 import pg from 'pg';
 import { errorCode, errorText } from '../../router/error-text.js';
 import type { MarkRecords, MarkTable, StoredMark, Transaction } from '../../router/marks/mark-table.js';
+import { databaseAccess } from '../../router/security/database-access.js';
 import type { MarkSettings } from '../../router/table/consumer-schema.js';
 import { atMost, deferred, sleep } from '../../router/waiting.js';
-import { accessOf } from './access.js';
 import { PostgresTransaction, type Query } from './postgres-transaction.js';
 
 const TIMEOUT_MS = 5000;
@@ -109,12 +109,12 @@ export class PostgresMarks implements MarkTable {
 }
 
 function poolOf(settings: MarkSettings, more: pg.PoolConfig): pg.Pool {
-  let access = accessOf(settings);
+  let access = databaseAccess(settings);
   // A pool connects whenever it likes, and each connection is to get the secrets as they are then.
   class Client extends pg.Client {
     constructor(config?: pg.ClientConfig) {
       try {
-        access = accessOf(settings);
+        access = databaseAccess(settings);
       } catch {
         // The pool could not handle an error here. The last good ones may still work.
       }

@@ -1,9 +1,9 @@
 import { Redis } from 'ioredis';
 import { errorText } from '../../router/error-text.js';
 import type { MarkTable } from '../../router/marks/mark-table.js';
+import { databaseAccess } from '../../router/security/database-access.js';
 import type { MarkSettings } from '../../router/table/consumer-schema.js';
 import { deferred, type Deferred } from '../../router/waiting.js';
-import { accessOf } from './access.js';
 
 const TIMEOUT_MS = 5000;
 const PING_MS = 5000;
@@ -53,7 +53,7 @@ export async function inspectRedis(settings: MarkSettings, scope: string): Promi
 }
 
 async function connect(settings: MarkSettings, scope: string): Promise<{ redis: Redis; broken: Deferred<Error> }> {
-  const { url, tls } = accessOf(settings);
+  const { url, tls } = databaseAccess(settings);
   const broken = deferred<Error>();
   // The client's own reconnecting would send again commands that may have been carried out.
   const redis = new Redis(url, {

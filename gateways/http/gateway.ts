@@ -1,4 +1,4 @@
-import { EventFault } from '../../router/event-fault.js';
+import { refusingWriter } from '../../router/delivery/refusing-writer.js';
 import type {
   Door,
   Gateway,
@@ -81,15 +81,7 @@ export class HttpGateway implements Gateway {
   }
 
   writer(request: WriteRequest): Writer {
-    return {
-      check: () => Promise.reject(new Error(ONLY_REQUESTS)),
-      hasTopics: () => Promise.resolve(false),
-      write: (events) =>
-        queueMicrotask(() =>
-          events.forEach((event) => request.onResult(event, new EventFault('rejected', ONLY_REQUESTS))),
-        ),
-      close: () => Promise.resolve(),
-    };
+    return refusingWriter(request, ONLY_REQUESTS);
   }
 
   tail(): Promise<Session> {

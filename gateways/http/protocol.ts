@@ -19,6 +19,7 @@ export const http: Protocol<HttpSettings> = {
     positions: false,
     history: false,
     sharing: 'callers',
+    unwritable: 'only takes requests. To send some, use a consumer with a `webhook`',
     keepsOrder: false,
     conditions: {
       source: ['has senders that repeat a request, with one Idempotency-Key, until it is answered'],

@@ -19,9 +19,10 @@ export function incomingOf({ source, eventId }: DeadLetterEntry, event: WireEven
 
 /** For an expression from the command line, which may meet the events of any route. Throws an InvalidExpression. */
 export function expressionOverLetters(table: Table, source: string, label: string): Expression {
-  const params = readersOf(table).flatMap((reader) =>
-    reader.source.patterns.flatMap((pattern) => pattern.captureNames()),
-  );
+  const params = readersOf(table).flatMap(({ source: { patterns, wire } }) => [
+    ...patterns.flatMap((pattern) => pattern.captureNames()),
+    ...Object.keys(wire.params ?? {}),
+  ]);
   return new Expression(source, label, {
     payload: ANY,
     payloadOrigin: 'the event',

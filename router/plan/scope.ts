@@ -111,12 +111,16 @@ export class Scope implements Variables {
   get captures(): Captures {
     if (this.#captures) return this.#captures;
     const captures = this.#pattern.capture(this.event.topic) as Captures;
-    const { topics } = this.#reading.wire;
+    const { topics, params } = this.#reading.wire;
     for (const [name, value] of this.content.sealed ? captures : []) {
       captures.set(
         name,
         typeof value === 'string' ? topics.unescape(value) : value.map((level) => topics.unescape(level)),
       );
+    }
+    for (const name in params) {
+      const value = params[name]?.(this.event);
+      if (typeof value === 'string') captures.set(name, value);
     }
     return (this.#captures = captures);
   }

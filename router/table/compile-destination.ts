@@ -36,11 +36,8 @@ export function compileDestination(
   const at = ['to', name];
   const broker = lookUp(yaml, 'brokers', context.brokers, settings.broker, ['routes', route, ...at, 'broker']);
   if (broker) checkProtocolKeys(context, broker, 'to', ['routes', route, ...at]);
-  if (broker?.capabilities.sharing === 'callers')
-    expressions.report(
-      [...at, 'broker'],
-      `"${broker.name}" only takes requests. To send some, use a consumer with a \`webhook\`.`,
-    );
+  if (broker?.capabilities.unwritable)
+    expressions.report([...at, 'broker'], `"${broker.name}" ${broker.capabilities.unwritable}.`);
   const codec = codecOf(settings, at, context);
   const parts = {
     when: expressions.condition(settings.when, [...at, 'when']),

@@ -3,6 +3,7 @@ import type { Knowledge } from '../expressions/inspect.js';
 import type { Step } from '../formats/field-path.js';
 import type { Codec } from '../schemas/codec.js';
 import { TopicPattern } from '../topics/pattern.js';
+import { checkSource } from './check-source.js';
 import { compileCodec, payloadKnowledge } from './compile-codec.js';
 import type { RouteContext } from './compile-destination.js';
 import { compileVersions } from './compile-versions.js';
@@ -32,11 +33,15 @@ export function compileReader(
 
   // The names are read from the text, so that a wrong broker or pattern does not also fault every use of `params`.
   const captures = settings.from.topic.flatMap((text) => [...text.matchAll(/\{(\w+)(\.\.\.)?\}/g)]);
+  const wires = source ? [source.wire] : context.protocols.map(({ wire }) => wire);
   const knowledge: Knowledge = {
     ...payloadKnowledge(codec),
     cloudevents,
     secrets: [...context.secrets.byName.keys()],
-    params: captures.map(([, capture]) => capture as string),
+    params: [
+      ...captures.map(([, capture]) => capture as string),
+      ...wires.flatMap((wire) => Object.keys(wire.params ?? {})),
+    ],
   };
   const restCaptures = captures.filter(([, , dots]) => dots).map(([, capture]) => capture as string);
   const expressions = new ExpressionCompiler(yaml, path, knowledge);
@@ -71,6 +76,7 @@ export function compileReader(
       `events from "${source.broker.name}" have the tenant of their sender's key. Remove this.`,
       'key',
     );
+  if (source) checkSource(source, [...path, 'from'], context);
   source?.broker.readers.push({ name, patterns: source.patterns });
   return {
     reader: source && {

@@ -1,10 +1,9 @@
 // The table's keys for handlers and marks. No message repeats a URL or a secret.
 import { z } from 'zod';
+import { isDatabaseUrl } from '../security/database-access.js';
 import { region } from './broker-schema.js';
 import { choice, count, duration, oneOrMore, text } from './scalars.js';
 import { fileOf, httpUrl, tls } from './security-schema.js';
-
-const MARK_SCHEMES: Record<string, RegExp | undefined> = { redis: /^rediss?:\/\//, postgres: /^postgres(?:ql)?:\/\// };
 
 const markKeys = {
   url: text
@@ -41,15 +40,13 @@ export function markStoreProblem(written: unknown): string | undefined {
     string,
     unknown
   >;
-  const scheme = MARK_SCHEMES[String(store)];
-  if (!scheme)
+  if (store !== 'redis' && store !== 'postgres')
     return url !== undefined && (store === 'jetstream' || store === 'none')
       ? '`url` is for `store: redis` and `store: postgres`. Name the store, or remove it.'
       : undefined;
-  const sound = typeof url === 'string' && scheme.test(url) && URL.canParse(url.replace('@/', '@host/'));
-  return sound
+  return typeof url === 'string' && isDatabaseUrl(url, store)
     ? undefined
-    : `this store needs a \`url\` such as ${String(store)}://user:password@host, with any special character of the password percent-encoded.`;
+    : `this store needs a \`url\` such as ${store}://user:password@host, with any special character of the password percent-encoded.`;
 }
 
 const statuses = (meaning: string): z.ZodOptional<z.ZodType<string[]>> =>

@@ -12,7 +12,10 @@ const GATEWAYS = [
   { kind: 'mqtt-3.1.1', type: 'mqtt' },
   // This broker sends new events ahead of the unacked ones when a client comes back.
   { kind: 'nats-mqtt', type: 'mqtt', resumesInOrder: false },
+  // An outbox is only read, and its params are columns.
+  { kind: 'postgres', type: 'postgres', headers: true, param: 'aggregatetype', writable: false },
 ];
+const WRITABLE = GATEWAYS.filter(({ writable = true }) => writable);
 
 const keyed = (count) => numbered(count, (n) => ({ key: `k${n % 10}` }));
 
@@ -30,7 +33,7 @@ test('covers every protocol that has a broker', () => {
   expect(new Set(GATEWAYS.map(({ type }) => type))).toEqual(new Set(brokers));
 });
 
-describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, resumesInOrder = true }) => {
+describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, param, resumesInOrder = true }) => {
   const inOrder = (numbers) => (resumesInOrder ? numbers : numbers.toSorted((a, b) => a - b));
 
   test('keeps what arrives while the router is stopped, and sends nothing twice after a clean stop in mid-flow', async ({
@@ -113,10 +116,10 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, resumesI
   if (headers)
     test('passes headers and captures on to expressions', async ({ lab }) => {
       const near = await lab.site(kind);
-      const from = { topic: near.name('{level}') };
+      const from = param ? {} : { topic: near.name('{level}') };
       const { mesh, send, arrived } = await lab.bridge(near, await lab.site('nats'), {
         from,
-        to: { transform: ['headers.colour', 'params.level'] },
+        to: { transform: ['headers.colour', `params.${param ?? 'level'}`] },
       });
       await mesh.start();
       await send([{ payload: '{}', headers: { colour: 'grün' } }]);
@@ -137,7 +140,7 @@ describe.each(GATEWAYS)('$kind as a source', ({ kind, headers, history, resumesI
     });
 });
 
-describe.each(GATEWAYS)('$kind as a destination', ({ kind, deduplicates }) => {
+describe.each(WRITABLE)('$kind as a destination', ({ kind, deduplicates }) => {
   test("keeps each key's order through two cuts of its link, with no dead letter", async ({ lab }) => {
     const far = await lab.site(kind, { link: true });
     const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, {

@@ -1,10 +1,9 @@
-import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { findProgram, runProgram } from '../../gateways/servers/programs.js';
+import { chmodSync, chownSync, copyFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { spawnPostgres as spawnServer } from '../../gateways/postgres/server.js';
+import { findProgram } from '../../gateways/servers/programs.js';
 import { ServerProcess } from '../../gateways/servers/server-process.js';
-
-const NOBODY = 65_534;
-const DEBIAN = '/usr/lib/postgresql';
+import { testPort } from './ports.js';
 
 export function spawnRedis(dir, port, more = ['--requirepass', 's3cret']) {
   const program = findProgram('redis-server');
@@ -13,44 +12,36 @@ export function spawnRedis(dir, port, more = ['--requirepass', 's3cret']) {
   return new ServerProcess({ program, args, logFile: join(dir, 'log'), ready: /Ready to accept connections/ });
 }
 
-export async function spawnPostgres(dir, port, more = []) {
-  const initdb =
-    findProgram('initdb') ?? (existsSync(DEBIAN) && join(DEBIAN, readdirSync(DEBIAN).at(-1), 'bin/initdb'));
-  if (!initdb) throw new Error('PostgreSQL is not installed. `npm test` installs it, or says how.');
-  // It refuses to run as root.
-  const root = process.getuid?.() === 0;
-  const command = (...words) =>
-    root ? ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups', ...words] : words;
-  if (root) chownSync(dir, NOBODY, NOBODY);
-  writeFileSync(join(dir, 'password'), 's3cret');
-  const [init, ...initArgs] = command(
-    initdb,
-    '-D',
-    join(dir, 'data'),
-    '-U',
-    'test',
-    '--pwfile=password',
-    '--auth=md5',
-    '--no-sync',
-    '--no-locale',
-    '-E',
-    'UTF8',
+export const postgresUrl = (port) => `postgres://test:s3cret@127.0.0.1:${port}/postgres`;
+
+export function spawnPostgres(dir, port, more = []) {
+  return spawnServer({
+    dir,
+    port,
+    login: { user: 'test', password: 's3cret' },
+    settings: ['fsync=off', 'max_connections=300', ...more],
+  });
+}
+
+/** One that takes the login `router` only over mutual TLS. */
+export async function spawnSecuredPostgres(lab, certs) {
+  const [dir, port] = [lab.folder(), await testPort()];
+  const files = { ssl_cert_file: certs.server.certFile, ssl_key_file: certs.server.keyFile, ssl_ca_file: certs.caFile };
+  for (const [name, file] of Object.entries(files)) {
+    copyFileSync(file, join(dir, name));
+    chmodSync(join(dir, name), 0o600);
+    if (process.getuid() === 0) chownSync(join(dir, name), 65_534, 65_534);
+  }
+  writeFileSync(
+    join(dir, 'hba'),
+    'host all test 127.0.0.1/32 password\nhostssl all router 127.0.0.1/32 scram-sha-256 clientcert=verify-full\n',
   );
-  await runProgram(init, initArgs, dir);
   const settings = [
-    'listen_addresses=127.0.0.1',
-    'unix_socket_directories=',
-    'fsync=off',
-    'max_connections=300',
-  ].flatMap((setting) => ['-c', setting]);
-  const [program, ...args] = command(
-    join(dirname(initdb), 'postgres'),
-    '-D',
-    join(dir, 'data'),
-    '-p',
-    String(port),
-    ...settings,
-    ...more,
-  );
-  return new ServerProcess({ program, args, logFile: join(dir, 'log'), ready: /ready to accept connections/ });
+    'ssl=on',
+    `hba_file=${join(dir, 'hba')}`,
+    ...Object.keys(files).map((name) => `${name}=${join(dir, name)}`),
+  ];
+  const server = await (await spawnPostgres(dir, port, settings)).ready();
+  lab.defer(() => server.stop('SIGQUIT'));
+  return { port };
 }

@@ -10,7 +10,9 @@ import { natsServerBinary } from '../../gateways/nats/binary.js';
 import { spawnNats } from '../../gateways/nats/server.js';
 import { findProgram } from '../../gateways/servers/programs.js';
 import { kafkaClient, mqttClient, natsClient } from './clients.js';
+import { postgresUrl } from './databases.js';
 import { TestMesh } from './mesh.js';
+import { outboxClient } from './outbox.js';
 import { testPort } from './ports.js';
 import { Proxy } from './proxy.js';
 import { until } from './until.js';
@@ -21,6 +23,7 @@ const KINDS = {
   'mqtt-3.1.1': { type: 'mqtt', shared: 'mosquitto', client: mqttClient, version: 4, settings: { protocol: '3.1.1' } },
   'nats-mqtt': { type: 'mqtt', shared: 'natsMqtt', client: mqttClient, version: 4 },
   kafka: { type: 'kafka', shared: 'kafka', client: kafkaClient },
+  postgres: { type: 'postgres', shared: 'postgres', client: outboxClient, urlOf: postgresUrl },
 };
 
 export const uniqueName = () => `t${randomBytes(5).toString('hex')}`;
@@ -89,7 +92,7 @@ class Lab {
 
   /** A corner of a broker, with an ordinary client on it. With `link`, the router reaches it through a proxy. */
   async site(kind, { link = false, server, settings, ...options } = {}) {
-    const { type, shared, version, client: open, settings: own } = KINDS[kind];
+    const { type, shared, version, client: open, settings: own, urlOf = (at) => `127.0.0.1:${at}` } = KINDS[kind];
     const prefix = uniqueName();
     const port = server?.port ?? this.shared.ports[shared];
     const client = await open({ port, prefix, version, ...options });
@@ -103,7 +106,7 @@ class Lab {
       prefix,
       name,
       link: proxy,
-      broker: { type, url: `127.0.0.1:${proxy?.port ?? port}`, ...own, ...settings },
+      broker: { type, url: urlOf(proxy?.port ?? port), ...own, ...settings },
       topic: async (level, topicOptions) => (await client.create?.(name(level), topicOptions), name(level)),
       publish: (topic, events) =>
         client.publish(
@@ -173,7 +176,7 @@ class Lab {
       return { link, redis, settings: { store, url: `redis://:s3cret@127.0.0.1:${link.port}` } };
     }
     const schema = uniqueName();
-    const url = (port) => `postgres://test:s3cret@127.0.0.1:${port}/postgres?options=-csearch_path%3D${schema}`;
+    const url = (port) => `${postgresUrl(port)}?options=-csearch_path%3D${schema}`;
     const db = new pg.Client(url(this.shared.ports.postgres));
     await db.connect();
     this.defer(() => db.end());

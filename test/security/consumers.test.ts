@@ -1,11 +1,11 @@
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, chownSync, copyFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { join } from 'node:path';
 import pg from 'pg';
 import { expect } from 'vitest';
-import { spawnPostgres, spawnRedis } from '../kit/databases.js';
+import { postgresUrl, spawnRedis, spawnSecuredPostgres } from '../kit/databases.js';
 import { numbered, test, uniqueName } from '../kit/lab.js';
 import { testPort } from '../kit/ports.js';
 import { registryOf } from '../kit/registry.js';
@@ -65,35 +65,11 @@ test('Redis: mutual TLS and a password, with the least permissions of the manual
 });
 
 test('PostgreSQL: mutual TLS and a password, with the least permissions of the manual', async ({ lab }) => {
-  const [dir, port] = [lab.folder(), await testPort()];
   const certs = certificates(lab.folder());
-  const files = { ssl_cert_file: certs.server.certFile, ssl_key_file: certs.server.keyFile, ssl_ca_file: certs.caFile };
-  for (const [name, file] of Object.entries(files)) {
-    copyFileSync(file, join(dir, name));
-    chmodSync(join(dir, name), 0o600);
-    if (process.getuid() === 0) chownSync(join(dir, name), 65_534, 65_534);
-  }
-  writeFileSync(
-    join(dir, 'hba'),
-    'host all test 127.0.0.1/32 password\nhostssl all router 127.0.0.1/32 scram-sha-256 clientcert=verify-full\n',
-  );
-  const settings = [
-    'ssl=on',
-    `hba_file=${join(dir, 'hba')}`,
-    ...Object.keys(files).map((name) => `${name}=${join(dir, name)}`),
-  ];
-  const server = await (
-    await spawnPostgres(
-      dir,
-      port,
-      settings.flatMap((setting) => ['-c', setting]),
-    )
-  ).ready();
-  lab.defer(() => server.stop('SIGQUIT'));
-  const db = new pg.Client(`postgres://test:s3cret@127.0.0.1:${port}/postgres`);
+  const { port } = await spawnSecuredPostgres(lab, certs);
+  const db = new pg.Client(postgresUrl(port));
   await db.connect();
   lab.defer(() => db.end());
-  await db.query("SET password_encryption = 'scram-sha-256'");
   await db.query(`CREATE USER router PASSWORD '${PASSWORD}'; ${documented('marks.sql')}`);
   await walk(
     lab,

@@ -1,0 +1,13 @@
+import { definitionOf } from '../../gateways/postgres/definition.js';
+import { TABLE_NAMES } from '../../gateways/postgres/wire.js';
+import { quote } from '../../router/printable.js';
+import { print, printJson } from '../output.js';
+import { UsageError } from '../usage-error.js';
+import type { CommonOptions } from '../usage/define.js';
+
+export default function outboxSql({ json }: CommonOptions, table: string): Promise<void> {
+  const problem = TABLE_NAMES.problem(table);
+  if (problem) throw new UsageError(`the table ${quote(table)} ${problem}`);
+  const sql = definitionOf(table);
+  return json ? printJson({ table, sql }) : print(sql);
+}

@@ -1,0 +1,74 @@
+import pg from 'pg';
+import { errorCode, errorText } from '../../router/error-text.js';
+import type { Session } from '../../router/gateway.js';
+import { databaseAccess } from '../../router/security/database-access.js';
+import { atMost, deferred } from '../../router/waiting.js';
+import type { PostgresSettings } from './settings.js';
+
+const CONNECT_MS = 5000;
+const STATEMENT_MS = 30_000;
+const GOODBYE_MS = 1000;
+
+/** The server ends what a router that has vanished would leave behind. An old one lacks some of these. */
+const SETTINGS = `
+SELECT set_config(name, wanted, false) FROM pg_settings JOIN (VALUES
+  ('statement_timeout', '${STATEMENT_MS}'), ('idle_session_timeout', '60s'), ('jit', 'off'),
+  ('default_transaction_isolation', 'read committed')
+) AS ours (name, wanted) USING (name)`;
+
+/** One session on the server. Its statements take turns, and each is a transaction of its own. */
+export class Connection implements Session {
+  readonly broken: Promise<Error>;
+  readonly #client: pg.Client;
+  readonly #broken = deferred<Error>();
+  #last: Promise<unknown> = Promise.resolve();
+
+  private constructor(client: pg.Client) {
+    this.#client = client.on('error', this.#broken.resolve);
+    this.broken = this.#broken.promise;
+  }
+
+  static async open(settings: PostgresSettings): Promise<Connection> {
+    const { url, tls } = databaseAccess({ ...settings, url: settings.url[0] });
+    const client = new pg.Client({
+      connectionString: url,
+      ...(tls && { ssl: tls }),
+      application_name: 'meshyard',
+      keepAlive: true,
+      connectionTimeoutMillis: CONNECT_MS,
+      query_timeout: STATEMENT_MS + CONNECT_MS,
+    });
+    const connection = new Connection(client);
+    try {
+      await client.connect();
+      await connection.query(SETTINGS);
+      return connection;
+    } catch (cause) {
+      await connection.close();
+      const refused = String(errorCode(cause)).startsWith('28') ? 'the login was refused: ' : '';
+      throw new Error(`cannot connect to ${client.host}:${client.port}: ${refused}${errorText(cause)}`, { cause });
+    }
+  }
+
+  query<Row extends object>(text: string, values?: unknown[]): Promise<pg.QueryResult<Row>> {
+    const result = this.#last.then(() => this.#client.query<Row>(text, values));
+    this.#last = result.catch(() => undefined);
+    return result;
+  }
+
+  /** For a statement that gives exactly one row. */
+  async one<Row extends object>(text: string, values?: unknown[]): Promise<Row> {
+    return (await this.query<Row>(text, values)).rows[0] as Row;
+  }
+
+  async listen(channel: string, onNotification: (payload: string) => void): Promise<void> {
+    this.#client.on('notification', ({ payload = '' }) => onNotification(payload));
+    await this.query(`LISTEN ${channel}`);
+  }
+
+  async close(): Promise<void> {
+    this.#broken.resolve(new Error('closed'));
+    await atMost(GOODBYE_MS, this.#client.end());
+    this.#client.connection.stream.destroy();
+  }
+}
