@@ -12,7 +12,7 @@ const RETRY_MS = 3000;
 
 export type ReloadAnswer = { readonly replica: string } & (Changes | { readonly error: string });
 
-type Prepare = () => Promise<{ readonly table: Table; readonly parts: Parts }>;
+type Prepare = () => Promise<{ readonly table: Table; readonly parts: Parts; readonly onTaken: () => void }>;
 
 /** Takes a running mesh to the table that is on disk now, one reload at a time, and logs how that went. */
 export class Reloader {
@@ -53,8 +53,9 @@ export class Reloader {
   async #reload(quietly: boolean): Promise<Changes> {
     if (this.#closed.signal.aborted) throw new Error('the router is stopping');
     try {
-      const { table, parts } = await this.#prepare();
+      const { table, parts, onTaken } = await this.#prepare();
       const changes = await this.#mesh.reload(table, parts);
+      onTaken();
       this.#mesh.refusal = undefined;
       for (const warning of table.warnings) this.#log.warn(warning);
       const names = Object.entries<readonly string[]>({ ...changes }).filter(([, { length }]) => length > 0);

@@ -1,10 +1,14 @@
 import { AdminServer } from '../console/admin-server.js';
+import type { ApiAnswer, ApiRequest } from '../console/api/api.js';
 import { Surroundings } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
 import { Mesh, type Changes } from '../router/mesh.js';
+import { figuresOf } from '../router/running/figures.js';
+import { Tap } from '../router/running/tap.js';
 import { parseAddress } from '../router/table/scalars.js';
 import { narrow, type Table } from '../router/table/table.js';
 import { sleep } from '../router/waiting.js';
+import type { ConsoleApi } from './console.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
 import { Reloader } from './reloader.js';
 import { readerNamed, withSubjects, type Reread } from './table.js';
@@ -39,6 +43,7 @@ export interface Launched extends Router {
   readonly mesh: Mesh;
   /** Takes what commands ask of a replica. */
   answer(question: string): Promise<object>;
+  api(request: ApiRequest): Promise<ApiAnswer>;
 }
 
 export function adminSettings({ admin }: Table, listen: RouterOptions['listen']): Table['admin'] {
@@ -57,7 +62,7 @@ export async function launch(
   const wanted = only?.flatMap((list) => list.split(','));
   const select = (written: Table): Table => (wanted ? narrow(written, wanted) : written);
   // A registry that is down is waited for by the routes that need it.
-  const { table: whole } = await withSubjects(first, read);
+  let { table: whole } = await withSubjects(first, read);
   checkHandlerNames(whole, handlers);
   for (const name of wanted ?? []) readerNamed(whole, name);
   const table = select(whole);
@@ -65,12 +70,27 @@ export async function launch(
   const parts = await partsFor(table, { handlers });
   const admin = listen === false ? undefined : await AdminServer.listen(settings);
   for (const warning of table.warnings) log.warn(warning);
-  const answer = (question: string): Promise<object> => (question === 'reload' ? reloader.answer() : mesh.report());
+  const answer = async (question: string): Promise<object> => {
+    if (question === 'reload') return reloader.answer();
+    if (question === 'figures') return figuresOf(mesh);
+    if (!question.startsWith('tap ')) return mesh.report();
+    const tapped = mesh.routes.find(({ name }) => question === `tap ${name}`);
+    return { replica: mesh.coordinator.name, events: tapped ? Tap.read(tapped.counts) : [] };
+  };
   const mesh: Mesh = new Mesh(await Surroundings.open(table, parts, log), answer);
   const reloader = new Reloader(mesh, log, async () => {
-    const next = select((await withSubjects(await read(mesh.table), read)).table);
-    return { table: next, parts: await partsFor(next, { handlers }) };
+    const { table: written } = await withSubjects(await read(mesh.table), read);
+    const next = select(written);
+    return { table: next, parts: await partsFor(next, { handlers }), onTaken: () => (whole = written) };
   });
+  // A router that nobody looks at does not load it.
+  let opened: Promise<ConsoleApi> | undefined;
+  const api = async (request: ApiRequest): Promise<ApiAnswer> => {
+    opened ??= import('./console.js').then(({ openConsole }) =>
+      openConsole({ table: () => whole, store: mesh.around.store, log, answer }, handlers),
+    );
+    return (await opened).answer(request);
+  };
   if (watch) reloader.watch();
   if (admin) {
     const registry = (await import('../router/metrics/registry.js')).createRegistry(mesh);
@@ -80,6 +100,7 @@ export async function launch(
       problems: (scope) => mesh.problems(scope),
       metrics: () => registry.metrics(),
       ask,
+      api,
     });
   }
 
@@ -87,6 +108,7 @@ export async function launch(
   return {
     mesh,
     answer,
+    api,
     adminUrl: admin?.url,
     problems: () => mesh.problems(),
     async ready(timeoutMs = Infinity) {
@@ -101,6 +123,7 @@ export async function launch(
     stop: () =>
       (stopped ??= reloader
         .close()
+        .then(async () => (await opened)?.close())
         .then(() => mesh.stop())
         .then(() => admin?.close())),
   };

@@ -3,13 +3,15 @@ import { PROTOCOLS } from '../gateways/index.js';
 import { errorText } from '../router/error-text.js';
 import { suggest } from '../router/suggest.js';
 import { readTable } from '../router/table/load.js';
-import { readersOf, type Broker, type Consumer, type Route, type Table } from '../router/table/table.js';
+import type { Broker, Table } from '../router/table/table.js';
 import { readNotice } from './dev/notice.js';
 import { relocate } from './dev/relocate.js';
 import { say } from './output.js';
 import { packageFile } from './package-files.js';
 import { UsageError } from './usage-error.js';
 import type { CommonOptions } from './usage/define.js';
+
+export { readerNamed } from '../router/table/named.js';
 
 export const DEFAULT_TABLE = 'meshyard.yaml';
 
@@ -62,17 +64,4 @@ export function brokerNamed({ brokers }: Table, name: string): Broker {
   const broker = brokers.get(name);
   if (!broker) throw new UsageError(`the table has no broker "${name}". ${suggest(name, brokers.keys())}`);
   return broker;
-}
-
-export function readerNamed(table: Table, name: string): Route | Consumer {
-  const readers = readersOf(table);
-  const reader = readers.find((candidate) => candidate.name === name);
-  if (!reader)
-    throw new UsageError(
-      `the table has no route or consumer "${name}". ${suggest(
-        name,
-        readers.map((one) => one.name),
-      )}`,
-    );
-  return reader;
 }

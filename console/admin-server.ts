@@ -2,16 +2,20 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { errorCode, errorText } from '../router/error-text.js';
+import { readWhole } from '../router/lines.js';
 import type { ReadinessScope } from '../router/mesh.js';
 import type { Question } from '../router/replicas/overview.js';
 import { formatAddress } from '../router/table/scalars.js';
 import type { Table } from '../router/table/table.js';
 import { AdminAccess } from './admin-access.js';
+import type { ApiAnswer, ApiRequest } from './api/api.js';
+import { CONSOLE_LIMITS } from './limits.js';
+import { CONTENT_SECURITY_POLICY, pageFile } from './page-files.js';
 
 interface Answer {
   readonly status: number;
   readonly type: string;
-  readonly body: string;
+  readonly body: string | Buffer;
 }
 
 type Handler = (query: URLSearchParams) => Answer | Promise<Answer>;
@@ -24,10 +28,12 @@ export interface Served {
   metrics(): Promise<string>;
   /** One answer from each replica. That to `reload` has an `error` if the table was refused. */
   ask(question: Question): Promise<object[]>;
+  api(request: ApiRequest): Promise<ApiAnswer>;
 }
 
 const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 const RELOAD = '/reload';
+const API = '/api/';
 const OPEN = ['/healthz', '/readyz', '/metrics'];
 
 const json = (status: number, body: object): Answer => ({
@@ -56,6 +62,26 @@ async function readiness(served: Served, scope: string): Promise<Answer> {
   return json(reasons.length === 0 ? 200 : 503, { ready: reasons.length === 0, reasons });
 }
 
+async function callApi(
+  served: Served,
+  request: IncomingMessage,
+  path: string,
+  query: URLSearchParams,
+): Promise<Answer> {
+  const { method = '', headers } = request;
+  const most = CONSOLE_LIMITS.requestBytes;
+  if (Number(headers['content-length']) > most) return json(413, { error: `the body has more than ${most} bytes` });
+  let input: unknown;
+  try {
+    input =
+      method === 'POST' ? JSON.parse((await readWhole(request, most)).toString() || '{}') : Object.fromEntries(query);
+  } catch (error) {
+    return json(400, { error: `the body cannot be read as JSON: ${errorText(error)}` });
+  }
+  const { status, body } = await served.api({ method, path, input });
+  return json(status, body);
+}
+
 /** The admin port. It is opened before the mesh starts, so that a busy port is found before any event is taken. */
 export class AdminServer {
   readonly #server = createServer((request, response) => {
@@ -67,13 +93,15 @@ export class AdminServer {
             'content-type': type,
             'cache-control': 'no-store',
             'x-content-type-options': 'nosniff',
+            'content-security-policy': CONTENT_SECURITY_POLICY,
+            'referrer-policy': 'same-origin',
             ...(status === 401 && { 'www-authenticate': 'Bearer' }),
           })
           .end(body),
       );
   });
   #access: AdminAccess | undefined;
-  #handlers: Map<string, Handler> | undefined;
+  #serving: { readonly served: Served; readonly handlers: Map<string, Handler> } | undefined;
 
   static async listen(settings: Table['admin']): Promise<AdminServer> {
     const { listen: address } = settings;
@@ -97,7 +125,7 @@ export class AdminServer {
   }
 
   serve(served: Served): void {
-    this.#handlers = handlersFor(served);
+    this.#serving = { served, handlers: handlersFor(served) };
   }
 
   async close(): Promise<void> {
@@ -106,15 +134,20 @@ export class AdminServer {
     await closed;
   }
 
-  async #answer({ method = '', url = '', headers }: IncomingMessage): Promise<Answer> {
-    if (!this.#handlers) return json(503, { ready: false, reasons: ['the router is starting'] });
-    const [path = '', query] = url.split('?', 2);
-    const handler = this.#handlers.get(path);
-    if (!handler) return json(404, { error: 'not found', paths: [...this.#handlers.keys()] });
+  async #answer(request: IncomingMessage): Promise<Answer> {
+    if (!this.#serving) return json(503, { ready: false, reasons: ['the router is starting'] });
+    const { served, handlers } = this.#serving;
+    const { method = '', url = '', headers } = request;
+    const [, path = '', search] = /^([^?]*)(.*)/s.exec(url) ?? [];
+    const query = new URLSearchParams(search);
+    const file = ['GET', 'HEAD'].includes(method) && (await pageFile(path));
+    if (file) return { status: 200, ...file };
+    const handler = handlers.get(path);
+    if (!handler && !path.startsWith(API)) return json(404, { error: 'not found', paths: ['/', ...handlers.keys()] });
     const allowed = path === RELOAD ? ['POST'] : ['GET', 'HEAD'];
-    if (!allowed.includes(method)) return json(405, { error: `only ${allowed[0]} is allowed` });
+    if (handler && !allowed.includes(method)) return json(405, { error: `only ${allowed[0]} is allowed` });
     const refusal = this.#access?.refusal(headers, OPEN.includes(path));
     if (refusal) return json(refusal.status, { error: refusal.error });
-    return handler(new URLSearchParams(query));
+    return handler ? handler(query) : callApi(served, request, path.slice(API.length), query);
   }
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { AdminServer, type Served } from '../../console/admin-server.js';
+import type { ApiAnswer, ApiRequest } from '../../console/api/api.js';
 import type { Log } from '../../router/log.js';
 import type { ReadinessScope } from '../../router/mesh.js';
 import type { Table } from '../../router/table/table.js';
@@ -10,6 +11,7 @@ import { WorkerProcess } from './worker-process.js';
 
 const ASK_MS = 2500;
 const RELOAD_MS = 25_000;
+const API_MS = 60_000;
 
 /** Several replicas as one. */
 class Crew implements Served {
@@ -54,6 +56,12 @@ class Crew implements Served {
       worker.ask<object>(question, question === 'reload' ? RELOAD_MS : ASK_MS),
     );
     return (await Promise.all(answers)).filter((answer) => answer !== undefined);
+  }
+
+  /** Any worker can show the whole mesh. It is always the same one that is asked, since a job is known only there. */
+  async api(request: ApiRequest): Promise<ApiAnswer> {
+    const answer = await this.workers.find(({ isRunning }) => isRunning)?.ask<ApiAnswer>(request, API_MS);
+    return answer ?? { status: 503, body: { error: 'no worker answers' } };
   }
 
   reload(): Promise<unknown> {

@@ -1,7 +1,8 @@
+import type { ApiRequest } from '../../console/api/api.js';
 import { createRegistry } from '../../router/metrics/registry.js';
 import type { Launched } from '../router.js';
 
-export type WorkerQuestion = 'status' | 'reload' | 'metrics' | 'problems' | 'process problems';
+export type WorkerQuestion = 'status' | 'reload' | 'metrics' | 'problems' | 'process problems' | ApiRequest;
 
 export interface WorkerRequest {
   readonly id: number;
@@ -18,6 +19,7 @@ export interface WorkerReply {
 export function serveSupervisor(router: Launched): void {
   const registry = createRegistry(router.mesh, true);
   const answerTo = (question: WorkerQuestion): unknown => {
+    if (typeof question === 'object') return router.api(question);
     if (question === 'metrics') return registry.getMetricsAsJSON();
     if (question === 'status' || question === 'reload') return router.answer(question);
     return router.mesh.problems(question === 'problems' ? 'all' : 'process');

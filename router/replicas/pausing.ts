@@ -1,5 +1,6 @@
 import type { ReplicaReport, RouteReport } from '../running/report.js';
 import type { BoardStore } from '../store.js';
+import type { Consumer, Route } from '../table/table.js';
 import { sleep } from '../waiting.js';
 import { keyOf } from './board.js';
 import { askReplicas } from './overview.js';
@@ -12,6 +13,16 @@ export async function steer(board: BoardStore, name: string, paused: boolean, wh
   await board.prepare();
   await board.write(keyOf('pause', name), paused ? { who, at: new Date().toISOString() } : undefined);
   return lateReplicas(board, (route) => route.name === name && (route.paused !== paused || (paused && route.delivers)));
+}
+
+/** What becomes of new events during a pause, where they are not simply kept. */
+export function whilePaused(reader: Route | Consumer): string | undefined {
+  const { broker } = reader.source;
+  const { history, unconfirmed, sharing } = broker.capabilities;
+  if (history || (reader.kind === 'route' && reader.buffer)) return undefined;
+  const fate =
+    sharing === 'callers' ? 'answers its senders with 503' : 'queues its events, and may drop them past its limit';
+  return `Meanwhile ${broker.name} ${unconfirmed ? 'keeps none of its events' : fate}.`;
 }
 
 async function lateReplicas(board: BoardStore, isLate: (route: RouteReport) => boolean): Promise<string[]> {

@@ -37,7 +37,7 @@ test('is healthy while it is not ready, and runs only the routes that it is aske
   const all = await mesh.start({ ready: false });
   await all.notReady(/^route stuck: source on down[^\n]*$/);
   const statuses = await Promise.all(
-    ['/healthz', '/readyz', '/readyz?scope=process', '/readyz?scope=x', '/'].map(
+    ['/healthz', '/readyz', '/readyz?scope=process', '/readyz?scope=x', '/nothing'].map(
       async (path) => (await all.get(path)).status,
     ),
   );

@@ -1,0 +1,55 @@
+// Runs in a thread of its own, on a table that it compiles for itself.
+import { parentPort, workerData } from 'node:worker_threads';
+import type { Experiment, Finding } from '../../console/api/experiment.js';
+import { PROTOCOLS } from '../../gateways/index.js';
+import { errorText } from '../../router/error-text.js';
+import { eventFromJson, payloadFromJson } from '../../router/field-json.js';
+import { readTable } from '../../router/table/load.js';
+import { readerNamed } from '../../router/table/named.js';
+import { TableError } from '../../router/table/problems.js';
+import type { Table } from '../../router/table/table.js';
+import { valueAt } from '../../router/table/validate.js';
+import { explain } from '../../router/trial/explain.js';
+import { explanationJson } from '../../router/trial/explanation-json.js';
+import { trialEvent } from '../application-event.js';
+import { withSubjects } from '../table.js';
+
+export type ThreadData = Pick<Table, 'file'> & ReturnType<Table['written']> & { readonly supplied: string[] };
+export type ThreadReply = Finding | { readonly error: string } | 'ready';
+
+const { file, text, env, supplied } = workerData as ThreadData;
+
+/** Edits come after the variables are filled in, so that none can read the environment. */
+function compile(edits: Experiment['edits'], earlier: Table | undefined): Table {
+  const edit = (values: unknown): void => {
+    for (const { path, text: expression } of edits) {
+      const parent = valueAt(values, path.slice(0, -1));
+      if (typeof parent !== 'object' || parent === null) continue;
+      if (expression.trim() === '') Reflect.deleteProperty(parent, path.at(-1) as string);
+      else Reflect.set(parent, path.at(-1) as string, expression);
+    }
+  };
+  return readTable(file, PROTOCOLS, env, { supplied, earlier, draft: { text, edit } });
+}
+
+const { table: unedited } = await withSubjects(compile([], undefined), (earlier) => compile([], earlier));
+let last = { edits: '[]', table: unedited };
+
+async function find({ route, edits, payload, ...envelope }: Experiment): Promise<Finding> {
+  try {
+    if (last.edits !== JSON.stringify(edits)) last = { table: compile(edits, unedited), edits: JSON.stringify(edits) };
+  } catch (error) {
+    if (!(error instanceof TableError)) throw error;
+    return { problems: error.problems.map(({ path, message }) => ({ path, message })), readers: [] };
+  }
+  const { table } = last;
+  const event = trialEvent(eventFromJson(envelope, payloadFromJson(payload)), readerNamed(table, route).source.broker);
+  const shown = (await explain(table, event)).filter(({ reader, trial }) => trial ?? reader.name === route);
+  return { problems: [], readers: await Promise.all(shown.map((one) => explanationJson(one, table))) };
+}
+
+const reply = (message: ThreadReply): void => parentPort?.postMessage(message);
+parentPort?.on('message', (experiment: Experiment) => {
+  find(experiment).then(reply, (error) => reply({ error: errorText(error) }));
+});
+reply('ready');

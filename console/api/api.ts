@@ -1,0 +1,115 @@
+import { z } from 'zod';
+import { errorText } from '../../router/error-text.js';
+import { traceEvent } from '../../router/journal/trace.js';
+import { steer } from '../../router/replicas/pausing.js';
+import { readerNamed } from '../../router/table/named.js';
+import { joinPath } from '../../router/table/problems.js';
+import type { Consumer, Route } from '../../router/table/table.js';
+import { UsageError } from '../../router/usage-error.js';
+import { describeRoute, describeTable } from './description.js';
+import { experimentOf, experimentRequest } from './experiment.js';
+import { Refused, WHO, storeOf, type ApiHost } from './host.js';
+import { Jobs, discardRequest, replayRequest } from './jobs.js';
+import { Letters, filterFields } from './letters.js';
+import { Watcher, tap } from './live.js';
+
+/** These two are plain data, so that a supervisor can pass them to a worker and back. */
+export interface ApiRequest {
+  readonly method: string;
+  /** After `/api/`, and still percent-encoded. */
+  readonly path: string;
+  /** The query of a GET, or the body of a POST. */
+  readonly input: unknown;
+}
+
+export interface ApiAnswer {
+  readonly status: number;
+  readonly body: object;
+}
+
+/** Gets the request's input, and then the parts of its path that are in capitals. */
+type Endpoint = (input: unknown, ...names: string[]) => object | Promise<object>;
+
+const pageQuery = filterFields.extend({ before: z.coerce.number<string>().int().positive().optional() });
+
+const traceQuery = z.strictObject({ id: z.string().min(1) });
+
+function read<T>(schema: z.ZodType<T>, input: unknown): T {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new UsageError(`${joinPath((issue?.path ?? []) as string[]) || 'the request'}: ${issue?.message}`);
+}
+
+/** The console's JSON API. Each endpoint calls the code of the command that does the same. */
+export class Api {
+  readonly endpoints: Readonly<Record<string, Endpoint>>;
+  readonly #letters: Letters;
+  readonly #jobs: Jobs;
+
+  constructor(host: ApiHost) {
+    const watcher = new Watcher(host);
+    const letters = (this.#letters = new Letters(host));
+    const jobs = (this.#jobs = new Jobs(host));
+    const reader = (name: string): Route | Consumer => {
+      try {
+        return readerNamed(host.table(), name);
+      } catch (error) {
+        throw new Refused(404, errorText(error));
+      }
+    };
+    const setPaused = async (name: string, paused: boolean): Promise<object> => ({
+      name,
+      paused,
+      unconfirmed: await steer(storeOf(host).board, reader(name).name, paused, WHO),
+    });
+    this.endpoints = {
+      'GET table': () => describeTable(host.table()),
+      'GET live': () => watcher.live(),
+      'GET routes/NAME': (_, name) => describeRoute(host.table(), reader(name)),
+      'GET routes/NAME/tap': (_, name) => tap(host, reader(name).name),
+      'POST routes/NAME/pause': (_, name) => setPaused(name, true),
+      'POST routes/NAME/resume': (_, name) => setPaused(name, false),
+      'GET groups': (input) => letters.groups(read(filterFields, input)),
+      'GET groups/ID': (input, group) => {
+        const { before, ...flags } = read(pageQuery, input);
+        return letters.page(group, flags, before);
+      },
+      'GET dead-letters/ID': (_, id) => letters.show(id),
+      'POST replay': (input) => jobs.replay(read(replayRequest, input)),
+      'POST discard': (input) => jobs.discard(read(discardRequest, input)),
+      'GET jobs': () => jobs.all(),
+      'GET jobs/ID': (_, id) => jobs.state(id),
+      'POST jobs/ID/stop': (_, id) => jobs.stop(id),
+      'GET history': () => letters.history(),
+      'GET trace': (input) => traceEvent(host.table(), storeOf(host), read(traceQuery, input).id),
+      'POST explain': (input) => host.experiment(experimentOf(host.table(), read(experimentRequest, input))),
+    };
+  }
+
+  /** Never rejects. */
+  async answer(request: ApiRequest): Promise<ApiAnswer> {
+    try {
+      return { status: 200, body: await this.#call(request) };
+    } catch (error) {
+      const isBad = error instanceof UsageError || error instanceof URIError;
+      return { status: error instanceof Refused ? error.status : isBad ? 400 : 500, body: { error: errorText(error) } };
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#letters.close();
+    await this.#jobs.close();
+  }
+
+  #call({ method, path, input }: ApiRequest): ReturnType<Endpoint> {
+    for (const [line, endpoint] of Object.entries(this.endpoints)) {
+      const [allowed, template = ''] = line.split(' ');
+      const names = new RegExp(`^${template.replace(/[A-Z]+/g, '([^/]+)')}$`).exec(path)?.slice(1);
+      if (!names) continue;
+      if (method !== allowed) throw new Refused(405, `only ${allowed} is allowed`);
+      return endpoint(input, ...names.map(decodeURIComponent));
+    }
+    throw new Refused(404, 'the API has no such path');
+  }
+}

@@ -1,0 +1,85 @@
+// What the table says, for the pages that show it.
+import { hash } from 'node:crypto';
+import { Document, isMap, visit } from 'yaml';
+import { graphOf, type Graph } from '../../router/drawing/graph.js';
+import { whilePaused } from '../../router/replicas/pausing.js';
+import { consumerGuarantee, guaranteeOf, type Guarantee } from '../../router/table/guarantee.js';
+import { sampleOf } from '../../router/table/sample.js';
+import { readersOf, type Consumer, type Route, type Table } from '../../router/table/table.js';
+import { valueAt } from '../../router/table/validate.js';
+import { YamlFile } from '../../router/table/yaml-file.js';
+import { editablePlaces, pathOf } from './experiment.js';
+import { withoutSecrets } from './without-secrets.js';
+
+export interface TableDescription extends Graph {
+  readonly version: string;
+  readonly readers: readonly { readonly name: string; readonly kind: (Route | Consumer)['kind'] }[];
+}
+
+export interface RouteDescription {
+  readonly name: string;
+  readonly kind: (Route | Consumer)['kind'];
+  readonly broker: string;
+  readonly topics: readonly string[];
+  readonly yaml: string;
+  readonly whilePaused: string | undefined;
+  readonly destinations: readonly (Guarantee & { readonly name: string; readonly where: string })[];
+  readonly expressions: readonly { readonly at: string; readonly text: string }[];
+  readonly sample: { readonly topic: string; readonly payload: string };
+}
+
+function oncePerTable<T>(make: (table: Table) => T): (table: Table) => T {
+  const made = new WeakMap<Table, T>();
+  return (table) => (made.has(table) ? made : made.set(table, make(table))).get(table) as T;
+}
+
+export const versionOf = oncePerTable((table) => hash('sha256', table.written().text).slice(0, 12));
+
+/** With its variables as they are written, so that no value from the environment is shown. */
+const valuesOf = oncePerTable((table) => new YamlFile(table.file, undefined, table.written().text).value);
+
+export const describeTable = oncePerTable((table): TableDescription => ({
+  ...graphOf(table),
+  version: versionOf(table),
+  readers: readersOf(table).map(({ name, kind }) => ({ name, kind })),
+}));
+
+export function describeRoute(table: Table, reader: Route | Consumer): RouteDescription {
+  const { name, kind, source } = reader;
+  const values = valueAt(valuesOf(table), pathOf(reader));
+  const [topic, payload] = sampleOf(reader);
+  return {
+    name,
+    kind,
+    broker: source.broker.name,
+    topics: source.patterns.map(({ filter }) => filter),
+    yaml: yamlOf({ [name]: withoutSecrets(values) }),
+    whilePaused: whilePaused(reader),
+    destinations:
+      kind === 'route'
+        ? reader.destinations.map((to) => ({
+            name: to.name,
+            where: `${to.broker.name} ${to.topic.pattern.filter}`,
+            ...guaranteeOf(reader, to),
+          }))
+        : [{ name: reader.destinations[0].name, where: reader.webhook ? 'webhook' : '', ...consumerGuarantee(reader) }],
+    expressions: [...editablePlaces(reader)].map(([at, path]) => {
+      const text = valueAt(values, path);
+      return { at, text: typeof text === 'string' ? text : '' };
+    }),
+    sample: { topic, payload },
+  };
+}
+
+/** A short map of plain values goes on one line, as people write it. */
+function yamlOf(values: object): string {
+  const document = new Document(values, { schema: 'failsafe' });
+  visit(document, {
+    Collection(_, node, path) {
+      const leaves = Object.values(node.toJSON() as object);
+      const isShort = leaves.every((leaf) => typeof leaf === 'string') && JSON.stringify(node).length < 50;
+      if (isShort && path.length > (isMap(node) ? 3 : 0)) node.flow = true;
+    },
+  });
+  return document.toString({ lineWidth: 0 });
+}

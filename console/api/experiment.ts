@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import { fieldJson } from '../../router/field-json.js';
+import type { Step } from '../../router/formats/field-path.js';
+import { quote } from '../../router/printable.js';
+import { joinPath } from '../../router/table/problems.js';
+import { readerNamed } from '../../router/table/named.js';
+import type { Consumer, Route, Table } from '../../router/table/table.js';
+import type { ExplanationJson } from '../../router/trial/explanation-json.js';
+import { UsageError } from '../../router/usage-error.js';
+
+export const experimentRequest = z.strictObject({
+  route: z.string(),
+  topic: z.string(),
+  payload: fieldJson,
+  key: fieldJson.default(null),
+  headers: z.array(z.tuple([z.string(), fieldJson])).default([]),
+  edits: z.record(z.string(), z.string()).default({}),
+});
+
+type Request = z.output<typeof experimentRequest>;
+
+/** An event for a route's source, and changes to the route that hold for this event only. */
+export interface Experiment extends Omit<Request, 'edits'> {
+  /** Paths from the table's root. An empty text takes the key out. */
+  readonly edits: readonly { readonly path: readonly Step[]; readonly text: string }[];
+}
+
+export interface Finding {
+  /** What is wrong with the edits. */
+  readonly problems: readonly { readonly path: string; readonly message: string }[];
+  /** The routes and consumers that read the event, and the chosen one even if it does not. */
+  readonly readers: readonly ExplanationJson[];
+}
+
+export const pathOf = ({ kind, name }: Route | Consumer): Step[] => [`${kind}s`, name];
+
+/** Where a reader has expressions, and where it could have a condition. Nothing else of a table can be edited. */
+export function editablePlaces(reader: Route | Consumer): Map<string, readonly Step[]> {
+  const own = reader.expressions.map(({ at }) => at);
+  const places = [
+    ['when'],
+    ...own.filter(([first]) => first !== 'to'),
+    ...(reader.kind === 'route' ? reader.destinations : []).flatMap(({ name }) => [
+      ['to', name, 'when'],
+      ['to', name, 'topic'],
+      ...own.filter(([first, second]) => first === 'to' && second === name),
+    ]),
+  ];
+  return new Map(places.map((at) => [joinPath(at), at]));
+}
+
+export function experimentOf(table: Table, { edits, ...event }: Request): Experiment {
+  const reader = readerNamed(table, event.route);
+  const places = editablePlaces(reader);
+  return {
+    ...event,
+    edits: Object.entries(edits).map(([place, text]) => {
+      const at = places.get(place);
+      if (!at) throw new UsageError(`edits: "${reader.name}" has no expression at ${quote(place)}`);
+      return { path: [...pathOf(reader), ...at], text };
+    }),
+  };
+}

@@ -1,0 +1,194 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import { Discarding } from '../../router/dead-letters/discard.js';
+import { dryRun, type Forecast } from '../../router/dead-letters/dry-run.js';
+import { filterOf, repairOf, requireChoice } from '../../router/dead-letters/flags.js';
+import { Tally } from '../../router/dead-letters/history.js';
+import type { Repair } from '../../router/dead-letters/repair.js';
+import { Replaying } from '../../router/dead-letters/replaying.js';
+import { Selection } from '../../router/dead-letters/selection.js';
+import { Survey } from '../../router/dead-letters/survey.js';
+import { errorText } from '../../router/error-text.js';
+import { fieldJson, payloadFromJson } from '../../router/field-json.js';
+import { LIMITS } from '../../router/limits.js';
+import { quote, shellWord } from '../../router/printable.js';
+import type { Store } from '../../router/store.js';
+import { narrow, type Table } from '../../router/table/table.js';
+import { UsageError } from '../../router/usage-error.js';
+import { atMost } from '../../router/waiting.js';
+import { Refused, WHO, storeOf, type ApiHost } from './host.js';
+import { filterFields } from './letters.js';
+
+const MOST_RUNNING = 4;
+const MOST_KEPT = 50;
+const NOTES_KEPT = 20;
+/** A request waits this long for its job, so that a small one is answered with its result. */
+const PATIENCE_MS = 500;
+const STOP_MS = 5000;
+
+export const discardRequest = filterFields.extend({
+  ids: z.array(z.string()).max(LIMITS.batchEvents).default([]),
+  group: z.string().optional(),
+  all: z.boolean().optional(),
+});
+
+export const replayRequest = discardRequest.extend({
+  set: z.array(z.string()).default([]),
+  payload: fieldJson.refine((payload) => payload !== null, 'expected text or { "base64": "…" }').optional(),
+  rate: z.number().positive().optional(),
+  dryRun: z.boolean().optional(),
+});
+
+export interface JobState {
+  readonly id: string;
+  readonly action: 'replay' | 'dry-run' | 'discard';
+  /** As flags of the command. */
+  readonly what: string;
+  readonly state: 'counting' | 'running' | 'done' | 'failed';
+  readonly total: number;
+  readonly done: number;
+  readonly counts: Readonly<Record<string, number>>;
+  /** The first few entries that did not go through, and in a dry run the first that would. */
+  readonly notes: readonly { readonly id: string; readonly ending: string; readonly text: string }[];
+  readonly error?: string | undefined;
+}
+
+interface Work {
+  readonly tally: Tally<string>;
+  notes(): JobState['notes'];
+  run(survey: Survey, store: Store): Promise<void>;
+  stop(): void;
+}
+
+interface Job {
+  readonly work: Work;
+  readonly ended: Promise<void>;
+  state(): JobState;
+}
+
+/** Replays and discards that run in the background of this replica, whether or not anyone waits for them. */
+export class Jobs {
+  readonly #host: ApiHost;
+  readonly #jobs = new Map<string, Job>();
+
+  constructor(host: ApiHost) {
+    this.#host = host;
+  }
+
+  discard(request: z.output<typeof discardRequest>): Promise<JobState> {
+    const what = requireChoice(request, request.ids);
+    const discarding = new Discarding();
+    return this.#start('discard', what, request, {
+      tally: discarding.tally,
+      notes: () => [],
+      run: (survey, store) => discarding.run(store, survey, { what, who: WHO }),
+      stop: () => discarding.stop(),
+    });
+  }
+
+  replay(request: z.output<typeof replayRequest>): Promise<JobState> {
+    const { ids, set, payload, rate } = request;
+    const whole = this.#host.table();
+    if (payload !== undefined && ids.length !== 1) throw new UsageError('payload repairs one event. Give one id');
+    const repair = repairOf(whole, set, payloadFromJson(payload ?? null) ?? undefined);
+    const what = [
+      requireChoice(request, ids),
+      ...set.map((text) => `--set ${shellWord(text)}`),
+      ...(payload === undefined ? [] : ['--payload (edited)']),
+    ].join(' ');
+    if (request.dryRun) return this.#start('dry-run', what, request, forecasting(whole, repair));
+    const replaying = new Replaying();
+    return this.#start('replay', what, request, {
+      tally: replaying.tally,
+      notes: () => replaying.problems.map(({ id, ending, error }) => ({ id, ending, text: error })),
+      run: async (survey, store) => {
+        const table = narrow(whole, [...survey.routes]);
+        const [parts, { log }] = [await this.#host.partsForReplay(table), this.#host];
+        await replaying.run(store, survey, { what, who: WHO }, { table, parts, log, repair, rate });
+      },
+      stop: () => replaying.stop(),
+    });
+  }
+
+  state(id: string): JobState {
+    return this.#named(id).state();
+  }
+
+  /** The newest first. */
+  all(): { jobs: JobState[] } {
+    return { jobs: [...this.#jobs.values()].map((job) => job.state()).reverse() };
+  }
+
+  async stop(id: string): Promise<JobState> {
+    const job = this.#named(id);
+    job.work.stop();
+    await atMost(STOP_MS, job.ended);
+    return job.state();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#jobs.keys()].map((id) => this.stop(id)));
+  }
+
+  #named(id: string): Job {
+    const job = this.#jobs.get(id);
+    if (!job) throw new Refused(404, `this replica knows no job ${quote(id)}. The history has how it ended`);
+    return job;
+  }
+
+  async #start(
+    action: JobState['action'],
+    what: string,
+    choice: z.output<typeof discardRequest>,
+    work: Work,
+  ): Promise<JobState> {
+    const [store, table] = [storeOf(this.#host), this.#host.table()];
+    const selection = new Selection(table, store.deadLetters, filterOf(table, choice, choice.ids));
+    const over = this.all().jobs.filter(({ state }) => state === 'done' || state === 'failed');
+    if (this.#jobs.size - over.length >= MOST_RUNNING)
+      throw new Refused(429, `${MOST_RUNNING} jobs are running already. Wait for one, or stop it`);
+    for (const { id } of over.slice(MOST_KEPT)) this.#jobs.delete(id);
+
+    const id = randomBytes(8).toString('hex');
+    let progress: Pick<JobState, 'state' | 'total' | 'error'> = { state: 'counting', total: 0 };
+    const run = async (): Promise<void> => {
+      const survey = await Survey.of(selection);
+      progress = { state: 'running', total: survey.count };
+      if (survey.count > 0) await work.run(survey, store);
+      progress = { ...progress, state: 'done' };
+    };
+    const ended = run().catch((error) => void (progress = { ...progress, state: 'failed', error: errorText(error) }));
+    const { tally } = work;
+    const state = (): JobState => ({
+      id,
+      action,
+      what,
+      ...progress,
+      done: tally.total,
+      counts: tally.counts,
+      notes: work.notes(),
+    });
+    this.#jobs.set(id, { work, ended, state });
+    await atMost(PATIENCE_MS, ended);
+    return state();
+  }
+}
+
+function forecasting(table: Table, repair: Repair | undefined): Work {
+  const tally = new Tally<Forecast['outcome']>(['pass', 'fail', 'kept']);
+  const notes: JobState['notes'][number][] = [];
+  let isStopped = false;
+  return {
+    tally,
+    notes: () => notes,
+    async run(survey) {
+      for await (const { entry, outcome, detail } of dryRun(table, survey, repair)) {
+        if (isStopped) throw new Error('the dry run was interrupted');
+        tally.add(outcome);
+        if (outcome === 'pass' ? tally.counts.pass === 1 : notes.length < NOTES_KEPT)
+          notes.push({ id: entry.id, ending: outcome, text: detail });
+      }
+    },
+    stop: () => (isStopped = true),
+  };
+}

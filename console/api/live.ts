@@ -1,0 +1,192 @@
+import { OUTCOMES, type Outcome } from '../../router/event.js';
+import { BUCKETS } from '../../router/metrics/histogram.js';
+import { overview, type RouteStatus } from '../../router/replicas/overview.js';
+import type { ReplicaFigures, RouteFigures } from '../../router/running/figures.js';
+import type { Tapped } from '../../router/running/tap.js';
+import { atMost, sleep } from '../../router/waiting.js';
+import { versionOf } from './description.js';
+import { askAll, type ApiHost } from './host.js';
+
+/** Any number of open pages cost the mesh one round of questions in this time. */
+const FRESH_MS = 900;
+const WINDOW_MS = 7000;
+const FIRST_WINDOW_MS = 500;
+
+export interface LiveRoute extends RouteStatus {
+  /** Of the replicas that run now, since each of them started. */
+  readonly books: Pick<RouteFigures, 'received' | 'inFlight' | 'handedBack' | 'settled' | 'lost'>;
+  /** Seconds, estimated from the histogram. Null if nothing was delivered lately. */
+  readonly p50: number | null;
+  readonly p99: number | null;
+  readonly deadLetters: number | null;
+  readonly sourceProblem: string | null;
+  readonly destinations: readonly {
+    readonly name: string;
+    readonly rate: number;
+    readonly retryRate: number;
+    readonly problem: string | null;
+  }[];
+}
+
+export interface Live {
+  readonly at: number;
+  readonly version: string;
+  readonly replicas: readonly { readonly name: string; readonly refusal: string | null }[];
+  readonly silent: readonly string[];
+  /** Why the store is down. If it is, this is one replica's view. */
+  readonly storeProblem: string | null;
+  /** `up` is null for a broker that no replica uses. */
+  readonly brokers: readonly { readonly name: string; readonly up: boolean | null; readonly problem: string | null }[];
+  readonly routes: readonly LiveRoute[];
+}
+
+interface Look {
+  readonly at: number;
+  /** By replica, and then by route. */
+  readonly figures: ReadonlyMap<string, ReadonlyMap<string, RouteFigures>>;
+}
+
+/** One replica's figures for a route, now and some seconds ago. */
+interface Span {
+  readonly now: RouteFigures;
+  readonly then: RouteFigures;
+  readonly seconds: number;
+}
+
+const sum = <T>(items: readonly T[], of: (item: T) => number): number =>
+  items.reduce((total, item) => total + of(item), 0);
+
+/** The whole mesh at one moment. It does nothing unless it is asked. */
+export class Watcher {
+  readonly #host: ApiHost;
+  #looks: Look[] = [];
+  #latest: Promise<Live> | undefined;
+  #deadLetters: Map<string, number> | undefined;
+  #counting: Promise<unknown> | undefined;
+
+  constructor(host: ApiHost) {
+    this.#host = host;
+  }
+
+  live(): Promise<Live> {
+    return (this.#latest ??= this.#gather().finally(() => {
+      setTimeout(() => (this.#latest = undefined), FRESH_MS).unref();
+    }));
+  }
+
+  async #gather(): Promise<Live> {
+    this.#looks = this.#looks.filter(({ at }) => performance.now() - at < WINDOW_MS);
+    if (this.#looks.length === 0) await this.#look().then(() => sleep(FIRST_WINDOW_MS));
+    const { answers, silent, board, alone } = await this.#look();
+    const table = this.#host.table();
+    const statuses = overview(table, answers, board);
+    await this.#count(statuses.map(({ name }) => name));
+    const links = answers.flatMap(({ brokers = [] }) => brokers);
+    return {
+      at: Date.now(),
+      version: versionOf(table),
+      replicas: answers.map(({ replica, refusal }) => ({ name: replica, refusal: refusal ?? null })),
+      silent,
+      storeProblem: alone ?? null,
+      brokers: [...table.brokers.keys()].map((name) => {
+        const own = links.filter((link) => link.name === name);
+        const problem = own.find((link) => link.problem)?.problem ?? null;
+        return { name, up: own.length > 0 ? problem === null : null, problem };
+      }),
+      routes: statuses.map((status) => ({
+        ...status,
+        ...figuresOver(this.#spans(status.name)),
+        deadLetters: this.#deadLetters?.get(status.name) ?? null,
+      })),
+    };
+  }
+
+  /** A replica of an earlier release answers with its status alone. */
+  async #look(): ReturnType<typeof askAll<Partial<ReplicaFigures> & Pick<ReplicaFigures, 'replica' | 'routes'>>> {
+    const replies = await askAll<ReplicaFigures>(this.#host, 'figures');
+    const byReplica = replies.answers.map(
+      ({ replica, figures = [] }) => [replica, new Map(figures.map((route) => [route.name, route]))] as const,
+    );
+    this.#looks.push({ at: performance.now(), figures: new Map(byReplica) });
+    return replies;
+  }
+
+  /** The last known counts stand while the store takes longer. */
+  async #count(routes: readonly string[]): Promise<void> {
+    this.#counting ??= this.#host.store.current?.deadLetters
+      .count(routes)
+      .then((counts) => (this.#deadLetters = counts))
+      .finally(() => (this.#counting = undefined));
+    if (this.#counting) await atMost(FRESH_MS, this.#counting);
+  }
+
+  #spans(route: string): Span[] {
+    const last = this.#looks.at(-1) as Look;
+    return [...last.figures].flatMap(([replica, routes]) => {
+      const now = routes.get(route);
+      if (!now) return [];
+      // A container that has restarted can have the same name, and counts from zero.
+      const isOfThisRun = ({ figures }: Look): boolean =>
+        (figures.get(replica)?.get(route)?.received ?? Infinity) <= now.received;
+      const first = this.#looks.find(isOfThisRun) as Look;
+      const then = first.figures.get(replica)?.get(route) as RouteFigures;
+      return [{ now, then, seconds: Math.max(last.at - first.at, FIRST_WINDOW_MS) / 1000 }];
+    });
+  }
+}
+
+function figuresOver(spans: readonly Span[]): Omit<LiveRoute, keyof RouteStatus | 'deadLetters'> {
+  const all = spans.map(({ now }) => now);
+  const durations = [...BUCKETS, Infinity].map((_, bucket) =>
+    sum(spans, ({ now, then }) => Math.max(0, (now.durations[bucket] ?? 0) - (then.durations[bucket] ?? 0))),
+  );
+  const settled = OUTCOMES.map((outcome) => [outcome, sum(all, (one) => one.settled[outcome])]);
+  const destinations = new Map<string, LiveRoute['destinations'][number]>();
+  for (const { now, then, seconds } of spans) {
+    const earlier = new Map(then.outlets.map((outlet) => [outlet.name, outlet]));
+    for (const outlet of now.outlets) {
+      const { name, confirmed, retries, problem } = outlet;
+      const [before, others] = [earlier.get(name) ?? outlet, destinations.get(name)];
+      destinations.set(name, {
+        name,
+        rate: (others?.rate ?? 0) + (confirmed - before.confirmed) / seconds,
+        retryRate: (others?.retryRate ?? 0) + (retries - before.retries) / seconds,
+        problem: others?.problem ?? problem ?? null,
+      });
+    }
+  }
+  return {
+    books: {
+      received: sum(all, ({ received }) => received),
+      inFlight: sum(all, ({ inFlight }) => inFlight),
+      handedBack: sum(all, ({ handedBack }) => handedBack),
+      settled: Object.fromEntries(settled) as Record<Outcome, number>,
+      lost: sum(all, ({ lost }) => lost),
+    },
+    p50: quantile(durations, 0.5),
+    p99: quantile(durations, 0.99),
+    sourceProblem: all.find(({ sourceProblem }) => sourceProblem)?.sourceProblem ?? null,
+    destinations: [...destinations.values()],
+  };
+}
+
+/** As Prometheus has it: linear within a bucket, and never above the last bound. */
+export function quantile(counts: readonly number[], share: number): number | null {
+  let rank = share * sum(counts, (count) => count);
+  if (rank === 0) return null;
+  for (const [bucket, upper] of BUCKETS.entries()) {
+    const [count, lower] = [counts[bucket] ?? 0, BUCKETS[bucket - 1] ?? 0];
+    if (rank <= count) return lower + ((upper - lower) * rank) / count;
+    rank -= count;
+  }
+  return BUCKETS.at(-1) as number;
+}
+
+export type Sample = Tapped & { readonly replica: string };
+
+/** The newest first. */
+export async function tap(host: ApiHost, route: string): Promise<{ events: Sample[] }> {
+  const { answers } = await askAll<{ replica: string; events?: Tapped[] }>(host, `tap ${route}`);
+  const events = answers.flatMap(({ replica, events: own = [] }) => own.map((event) => ({ ...event, replica })));
+  return { events: events.sort((a, b) => b.at.localeCompare(a.at)) };
+}

@@ -1,0 +1,51 @@
+import type { VNode } from 'preact';
+import { printable } from '../../../router/printable.js';
+import type { ExplanationJson, ResultJson } from '../../../router/trial/explanation-json.js';
+import { fieldText, sentence } from '../format.js';
+import { Badge, Facts } from '../parts/basics.js';
+import { Payload } from '../parts/payload.js';
+
+const OUTCOMES = {
+  delivered: ['good', 'sent'],
+  filtered: ['warn', 'filtered'],
+  unmatched: ['quiet', 'not read'],
+  'dead-letter': ['bad', 'dead letter'],
+} as const;
+
+function Result({ name, result }: { readonly name: string; readonly result: Partial<ResultJson> }): VNode {
+  const { outcome = 'filtered', broker, topic, why, values = [], error, reason, key, headers = [], next = [] } = result;
+  const [tone, word] = OUTCOMES[outcome];
+  const payload = result.decoded ?? result.payload;
+  const own = headers.filter(([header]) => !header.startsWith('meshyard-'));
+  return (
+    <li class="stack tight">
+      <div class="row">
+        <strong>{name}</strong>
+        <Badge tone={tone}>{outcome === 'delivered' && !broker ? 'called' : word}</Badge>
+        {broker && <code class="muted">{printable(`${broker} ${topic}`)}</code>}
+      </div>
+      {error && <p class="bad-text">{printable(`${reason}: ${error}`)}</p>}
+      {why && !error && <p>{sentence(printable(why))}.</p>}
+      <Facts
+        rows={[
+          ...values.map(({ expression, value }) => ['Value', `${expression} is ${value}`] as const),
+          ['Key', key === undefined || key === null ? undefined : fieldText(key)],
+          ...own.map(([header, value]) => ['Header', `${header}: ${fieldText(value)}`] as const),
+          ['Read by', next.length > 0 && next.join(', ')],
+        ]}
+      />
+      {payload !== undefined && <Payload payload={payload} label={`Payload for ${name}`} />}
+    </li>
+  );
+}
+
+export function Answer({ readers }: { readonly readers: readonly ExplanationJson[] }): VNode {
+  return (
+    <ul class="list">
+      {readers.map((reader) => [
+        reader.outcome && <Result name={reader.name} result={reader} />,
+        reader.destinations.map((result) => <Result name={`${reader.name} → ${result.name}`} result={result} />),
+      ])}
+    </ul>
+  );
+}

@@ -1,0 +1,25 @@
+import type { EnvelopeJson, FieldJson } from '../../../router/field-json.js';
+import { indentJson } from '../../../router/formats/indent-json.js';
+import { go } from '../place.js';
+
+export type TriedEvent = Pick<EnvelopeJson, 'topic' | 'key' | 'headers'> & { readonly payload: FieldJson };
+
+export interface Draft {
+  readonly event: TriedEvent;
+  /** Its payload as it is being typed. Undefined for one that is no text. */
+  readonly typed?: string | undefined;
+  readonly edits: Readonly<Record<string, string>>;
+}
+
+/** By route. They last while the user looks at other pages, and stay out of the URL, since events can be private. */
+export const drafts = new Map<string, Draft>();
+
+export function withEvent(draft: Draft | undefined, { topic, key, headers, payload }: TriedEvent): Draft {
+  const typed = typeof payload === 'string' ? indentJson(payload) : undefined;
+  return { edits: draft?.edits ?? {}, event: { topic, key, headers, payload }, typed };
+}
+
+export function tryInPlayground(route: string, event: TriedEvent): void {
+  drafts.set(route, withEvent(drafts.get(route), event));
+  go('playground', { route });
+}

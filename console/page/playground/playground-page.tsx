@@ -1,0 +1,172 @@
+import { Radio, Waypoints } from 'lucide-preact';
+import type { VNode } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import { plural, printable } from '../../../router/printable.js';
+import type { RouteDescription } from '../../api/description.js';
+import type { Finding } from '../../api/experiment.js';
+import type { Sample } from '../../api/live.js';
+import { call, usePoll, type CallError } from '../calls.js';
+import { useMesh } from '../mesh.js';
+import { Card, Empty, Failure, Heading, Loading, Notice } from '../parts/basics.js';
+import { laidOutLike } from '../parts/marking.js';
+import { Payload } from '../parts/payload.js';
+import { go } from '../place.js';
+import { Answer } from './answer.js';
+import { drafts, withEvent, type Draft, type TriedEvent } from './draft.js';
+
+const TYPING_MS = 150;
+const TAP_MS = 400;
+
+/** Asks a moment after the last key, and never while an earlier question is open. */
+function useFinding(request: object): { finding?: Finding; error?: CallError } {
+  const [state, setState] = useState<{ finding?: Finding; error?: CallError }>({});
+  const last = useRef<Promise<unknown>>(Promise.resolve());
+  useEffect(() => {
+    let isCurrent = true;
+    const ask = (): Promise<void> =>
+      call<Finding>('explain', request).then(
+        (finding) => setState({ finding }),
+        (error: CallError) => setState({ error }),
+      );
+    const timer = setTimeout(
+      () => (last.current = last.current.then(() => (isCurrent ? ask() : undefined))),
+      TYPING_MS,
+    );
+    return () => ((isCurrent = false), clearTimeout(timer));
+  }, [JSON.stringify(request)]);
+  return state;
+}
+
+function TapButton({ route, onEvent }: { route: string; onEvent: (event: TriedEvent) => void }): VNode {
+  const [isOpen, setOpen] = useState(false);
+  const { value } = usePoll<{ events: Sample[] }>(isOpen ? `routes/${route}/tap` : undefined, TAP_MS);
+  useEffect(() => {
+    const sample = value?.events.find(({ payload }) => payload !== undefined);
+    if (!sample) return;
+    setOpen(false);
+    onEvent(sample as TriedEvent);
+  }, [value]);
+  return (
+    <button onClick={() => setOpen(!isOpen)}>
+      <Radio size={15} /> {isOpen ? 'Waiting for an event…' : 'Tap a live one'}
+    </button>
+  );
+}
+
+function Bench({ described }: { readonly described: RouteDescription }): VNode {
+  const { name, kind, broker, expressions, sample } = described;
+  const [draft, setDraft] = useState<Draft>(
+    () => drafts.get(name) ?? withEvent(undefined, { ...sample, key: null, headers: [] }),
+  );
+  const change = (next: Draft): void => (drafts.set(name, next), setDraft(next));
+  const { event, typed, edits } = draft;
+  const payload = typed === undefined ? event.payload : laidOutLike(event.payload as string, typed);
+  const { finding, error } = useFinding({ route: name, ...event, payload, edits });
+  const problemAt = (at: string): string | undefined =>
+    finding?.problems.find(({ path }) => path === `${kind}s.${name}.${at}`)?.message;
+  const edit = (at: string, text: string, original: string): void => {
+    const others = Object.entries(edits).filter(([place]) => place !== at);
+    change({ ...draft, edits: Object.fromEntries(text === original ? others : [...others, [at, text]]) });
+  };
+  const edited = Object.keys(edits).length;
+  const reset = edited > 0 && (
+    <button onClick={() => change({ ...draft, edits: {} })}>Undo {plural(edited, 'edit')}</button>
+  );
+  return (
+    <div class="columns">
+      <div class="stack">
+        <Card title="Event" aside={<TapButton route={name} onEvent={(tapped) => change(withEvent(draft, tapped))} />}>
+          <label>
+            Topic on {broker}
+            <input
+              class="mono"
+              spellcheck={false}
+              value={event.topic}
+              onInput={(input) => change({ ...draft, event: { ...event, topic: input.currentTarget.value } })}
+            />
+          </label>
+          {typed === undefined ? (
+            <>
+              <Payload payload={event.payload} label="Payload" />
+              <button onClick={() => change(withEvent(draft, { ...event, payload: '' }))}>
+                Type a payload instead
+              </button>
+            </>
+          ) : (
+            <label>
+              Payload
+              <textarea
+                rows={10}
+                spellcheck={false}
+                value={typed}
+                onInput={(input) => change({ ...draft, typed: input.currentTarget.value })}
+              />
+            </label>
+          )}
+          {event.headers.length > 0 && <p class="muted">It comes with {plural(event.headers.length, 'header')}.</p>}
+        </Card>
+        <Card title="Expressions" aside={reset}>
+          {expressions.map(({ at, text }) => (
+            <label key={at} class={`expression ${at in edits ? 'edited' : ''}`}>
+              <code>{at}</code>
+              <textarea
+                rows={1}
+                spellcheck={false}
+                placeholder={at.endsWith('when') ? 'always' : 'left out'}
+                aria-invalid={problemAt(at) !== undefined}
+                value={edits[at] ?? text}
+                onInput={(input) => edit(at, input.currentTarget.value, text)}
+              />
+              {problemAt(at) && <span class="bad-text">{printable(problemAt(at) as string)}</span>}
+            </label>
+          ))}
+        </Card>
+      </div>
+      <div class="sticky">
+        <Card title="What would happen">
+          <Failure error={error} />
+          {!finding && !error && <Loading>Compiling the table…</Loading>}
+          {finding?.problems.map(({ path, message }) => (
+            <Notice tone="warn">
+              <code>{path}</code>: {printable(message)}
+            </Notice>
+          ))}
+          <Answer readers={finding?.readers ?? []} />
+        </Card>
+      </div>
+    </div>
+  );
+}
+
+export function PlaygroundPage({ route }: { readonly route: string | undefined }): VNode {
+  const { table } = useMesh();
+  const name = route ?? table.readers[0]?.name;
+  const { value: described, error } = usePoll<RouteDescription>(name && `routes/${encodeURIComponent(name)}`);
+  return (
+    <>
+      <Heading
+        title="Playground"
+        lead="Try an event and an edit. Nothing is sent, and the running table never changes."
+      >
+        {name && (
+          <select
+            aria-label="Route"
+            value={name}
+            onChange={(event) => go('playground', { route: event.currentTarget.value })}
+          >
+            {table.readers.map((reader) => (
+              <option>{reader.name}</option>
+            ))}
+          </select>
+        )}
+      </Heading>
+      <Failure error={error} />
+      {!name && (
+        <Empty icon={Waypoints} title="The table has no routes">
+          The playground tries events on one of them.
+        </Empty>
+      )}
+      {described ? <Bench key={name} described={described} /> : name && !error && <Loading>Reading the table…</Loading>}
+    </>
+  );
+}

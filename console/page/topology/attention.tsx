@@ -1,0 +1,86 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { plural, printable } from '../../../router/printable.js';
+import type { LiveRoute } from '../../api/live.js';
+import { byTrouble, toneOf, useMesh, type Mesh, type Tone } from '../mesh.js';
+import { Notice } from '../parts/basics.js';
+import { linkTo } from '../place.js';
+
+const MOST_CAUSES = 5;
+const MOST_NAMES = 3;
+
+interface Trouble {
+  readonly tone: Tone;
+  readonly what: ComponentChildren;
+  readonly why: string;
+}
+
+export function whyOf({ state, waitingFor }: LiveRoute): string {
+  if (state === 'stopped') return 'No replica runs it.';
+  return waitingFor.map((reason) => `Waits for ${reason.replace('`meshyard resume`', 'a resume')}.`).join(' ');
+}
+
+/** Routes that are held up by the same thing make one line. */
+function routeTroubles({ live }: Mesh): Trouble[] {
+  const causes = new Map<string, LiveRoute[]>();
+  for (const route of byTrouble(live.routes).filter(({ state }) => state !== 'running')) {
+    const cause = `${route.state} ${whyOf(route)}`;
+    causes.set(cause, [...(causes.get(cause) ?? []), route]);
+  }
+  return [...causes.values()].map((routes) => {
+    const first = routes[0] as LiveRoute;
+    const links = routes
+      .slice(0, MOST_NAMES)
+      .map(({ name }, index) => [index > 0 && ', ', <a href={linkTo(`routes/${name}`)}>{name}</a>]);
+    const rest = routes.length > MOST_NAMES && ` and ${routes.length - MOST_NAMES} more`;
+    return {
+      tone: toneOf(first),
+      what: [links, rest, routes.length > 1 ? ' are ' : ' is ', first.state],
+      why: whyOf(first),
+    };
+  });
+}
+
+/** Causes come before what follows from them. */
+function troublesOf(mesh: Mesh): Trouble[] {
+  const { storeProblem, brokers, silent, replicas, routes } = mesh.live;
+  const when = (cause: string | null, tone: Tone, what: string, more = ''): Trouble[] =>
+    cause ? [{ tone, what, why: `${cause.replace(/\.?$/, '.')} ${more}` }] : [];
+  return [
+    ...when(storeProblem, 'bad', 'The store is down', 'This is the view of one replica, and nobody takes over.'),
+    ...brokers.flatMap(({ name, problem }) => when(problem, 'bad', `The broker ${name} is down`)),
+    ...silent.flatMap((name) => when('Its routes may show as stopped', 'bad', `The replica ${name} does not answer`)),
+    ...replicas.flatMap(({ name, refusal }) =>
+      when(refusal, 'warn', `${name} refused a new table`, 'The old one runs on.'),
+    ),
+    ...routeTroubles(mesh),
+    ...routes
+      .filter(({ books }) => books.lost > 0)
+      .flatMap(({ name, books }) =>
+        when('The log says why', 'warn', `${plural(books.lost, 'event')} left the source before ${name} read them`),
+      ),
+  ];
+}
+
+export function Attention(): VNode {
+  const mesh = useMesh();
+  const troubles = troublesOf(mesh);
+  const waiting = mesh.live.routes.reduce((sum, { deadLetters }) => sum + (deadLetters ?? 0), 0);
+  return (
+    <section class="stack tight" aria-label="What needs attention">
+      {troubles.slice(0, MOST_CAUSES).map(({ tone, what, why }) => (
+        <Notice tone={tone}>
+          <strong>{what}:</strong> {printable(why)}
+        </Notice>
+      ))}
+      {troubles.length > MOST_CAUSES && (
+        <p class="muted">And {troubles.length - MOST_CAUSES} more, which come first below.</p>
+      )}
+      {troubles.length === 0 && (
+        <Notice tone="good">
+          <strong>Everything is running.</strong>{' '}
+          {waiting > 0 && [<a href={linkTo('dead-letters')}>{plural(waiting, 'dead letter')}</a>, ' to look at.']}
+        </Notice>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,113 @@
+import { RefreshCw, Search } from 'lucide-preact';
+import type { VNode } from 'preact';
+import type { EventTrace, Step } from '../../router/journal/trace.js';
+import { plural, printable } from '../../router/printable.js';
+import { usePoll, withQuery } from './calls.js';
+import { placeOf, sentence } from './format.js';
+import type { Tone } from './mesh.js';
+import { Badge, Card, Empty, Failure, Heading, Loading } from './parts/basics.js';
+import { Timeline, type Moment } from './parts/timeline.js';
+import { linkTo } from './place.js';
+
+const MOST_NAMES = 6;
+
+const TONES: Partial<Record<Step['kind'], Tone>> = {
+  delivered: 'good',
+  duplicate: 'good',
+  replayed: 'good',
+  failed: 'warn',
+  waiting: 'warn',
+  discarded: 'warn',
+  dead_lettered: 'bad',
+  replay_failed: 'bad',
+};
+
+function momentOf(step: Step): Moment {
+  const {
+    kind,
+    at,
+    route,
+    broker,
+    topic,
+    attempts = 0,
+    reason,
+    detail,
+    deadLetter,
+    inQueue,
+    otherId,
+    by,
+    traceId,
+  } = step;
+  const notes = [
+    attempts > 1 && (kind === 'failed' ? `attempt ${attempts}` : plural(attempts, 'attempt')),
+    otherId && `${kind === 'published' ? 'as' : 'came as'} ${otherId}`,
+    by && `by ${by}`,
+    traceId && `trace ${traceId}`,
+  ];
+  return {
+    at,
+    tone: TONES[kind] ?? 'quiet',
+    title: (
+      <>
+        <strong>{sentence(kind.replace('_', ' '))}</strong>
+        <a href={linkTo(`routes/${route}`)}>{placeOf(step)}</a>
+        {topic !== undefined && <code class="muted">{printable(`${broker ?? ''} ${topic}`)}</code>}
+        {reason && <Badge tone="bad">{reason}</Badge>}
+        {inQueue && <a href={linkTo(`dead-letters/${deadLetter}`)}>Open the dead letter</a>}
+      </>
+    ),
+    detail,
+    note: notes.filter(Boolean).join(' · '),
+  };
+}
+
+export function TracePage({ id }: { readonly id: string | undefined }): VNode {
+  const { value, error, refresh } = usePoll<EventTrace>(id && withQuery('trace', { id }));
+  return (
+    <>
+      <Heading title="Trace" lead={id && <code>{printable(id)}</code>}>
+        {id && (
+          <button onClick={refresh}>
+            <RefreshCw size={15} /> Look again
+          </button>
+        )}
+      </Heading>
+      <Failure error={error} />
+      {!id && (
+        <Empty icon={Search} title="Where did an event go?">
+          Type its id, or that of a dead letter, into the search box above.
+        </Empty>
+      )}
+      {id && !value && !error && <Loading>Searching the journals and the dead letters…</Loading>}
+      {value && (
+        <Card title="Its way">
+          {value.steps.length === 0 && (
+            <Empty icon={Search} title="Nothing is on record for this id">
+              Failures always are, so it has not failed under this id.
+            </Empty>
+          )}
+          <Timeline moments={value.steps.map(momentOf)} />
+        </Card>
+      )}
+      {!!value?.gaps.length && (
+        <Card title="What is not on record, and why">
+          <ul class="list">
+            {value.gaps.map(({ routes, text }) => (
+              <li>
+                {routes.length > 0 && (
+                  <strong>
+                    {routes.slice(0, MOST_NAMES).join(', ')}
+                    {routes.length > MOST_NAMES && ` and ${routes.length - MOST_NAMES} more`}:{' '}
+                  </strong>
+                )}
+                {printable(text)
+                  .split('`')
+                  .map((part, index) => (index % 2 ? <code>{part}</code> : part))}
+              </li>
+            ))}
+          </ul>
+        </Card>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,16 @@
+import { suggest } from '../suggest.js';
+import { UsageError } from '../usage-error.js';
+import { readersOf, type Consumer, type Route, type Table } from './table.js';
+
+export function readerNamed(table: Table, name: string): Route | Consumer {
+  const readers = readersOf(table);
+  const reader = readers.find((candidate) => candidate.name === name);
+  if (!reader)
+    throw new UsageError(
+      `the table has no route or consumer "${name}". ${suggest(
+        name,
+        readers.map((one) => one.name),
+      )}`,
+    );
+  return reader;
+}
