@@ -1,8 +1,13 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const OFFLINE = ['test/docs/generated.test.ts', 'test/chaos/judge.test.ts', 'test/deploy/alerts.test.ts'];
-const CHAOS = 'test/chaos/chaos.test.ts';
+const OFFLINE = [
+  'test/docs/generated.test.ts',
+  'test/chaos/judge.test.ts',
+  'test/chaos/business/audit.test.ts',
+  'test/deploy/alerts.test.ts',
+];
+const CHAOS = ['test/chaos/chaos.test.ts', 'test/chaos/business/business.test.ts'];
 
 export default defineConfig({
   resolve: { alias: { meshyard: fileURLToPath(new URL('cli/api.ts', import.meta.url)) } },
@@ -26,13 +31,13 @@ export default defineConfig({
         test: {
           name: 'brokers',
           include: ['test/**/*.test.ts'],
-          exclude: [...OFFLINE, CHAOS],
+          exclude: [...OFFLINE, ...CHAOS],
           globalSetup: 'test/kit/shared-brokers.ts',
           sequence: { concurrent: true },
         },
       },
       // It has brokers of its own and keeps the machine busy, so it comes last, and alone.
-      { extends: true, test: { name: 'chaos', include: [CHAOS], sequence: { groupOrder: 1 } } },
+      { extends: true, test: { name: 'chaos', include: CHAOS, fileParallelism: false, sequence: { groupOrder: 1 } } },
     ],
   },
 });

@@ -13,7 +13,7 @@ import { Proxy } from '../kit/proxy.js';
 const ports = (count) => Promise.all(Array.from({ length: count }, () => freePort()));
 const at = (port) => `127.0.0.1:${port}`;
 
-async function nodeOf(root, port, target, spawn) {
+export async function nodeOf(root, port, target, spawn) {
   const dir = mkdtempSync(join(root, 'node-'));
   const link = await Proxy.open(target, await freePort());
   const node = {
@@ -25,7 +25,7 @@ async function nodeOf(root, port, target, spawn) {
   return node;
 }
 
-async function natsNodes(root, size, name) {
+export async function natsNodes(root, size, name) {
   const [binary, clients, peers] = [await natsServerBinary(console.error), await ports(size), await ports(size)];
   const routes = peers.map((port) => `nats://${at(port)}`).join(', ');
   const cluster = (index) => `cluster { name: ${name}, listen: ${at(peers[index])}, routes: [${routes}] }`;
@@ -38,7 +38,7 @@ async function natsNodes(root, size, name) {
   );
 }
 
-async function kafkaNodes(root, size) {
+export async function kafkaNodes(root, size) {
   const [runtime, clusterId] = [await kafkaRuntime(console.error), randomBytes(16).toString('base64url')];
   const [own, proxied, controllers] = [await ports(size), await ports(size), await ports(size)];
   const config = (index, linkPort) => ({

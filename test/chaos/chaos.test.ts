@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { FAULTS } from './faults.js';
 import { ChaosRun } from './run.js';
 
 // The time to recover is a figure of the machine, so it is judged by `npm run chaos` alone.
@@ -12,7 +13,7 @@ test('the judge catches a router that acks early', { timeout: 600_000 }, async (
   const findings = await run({
     events: 10_000,
     faults: 3,
-    only: ['kill all routers behind a cut link'],
+    kinds: [FAULTS.find(({ name }) => name === 'kill all routers behind a cut link')],
     acksEarly: true,
   });
   expect(findings).toContainEqual(expect.stringMatching(/^lost by/));

@@ -1,8 +1,17 @@
 // Each fault does its harm, lasts for `wait()`, and is healed when it resolves. Two that share a target never overlap.
 import { hash } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
 import { withKafkaAdmin, withNats } from './clients.js';
 
 const BROKERS = ['nats', 'mqtt', 'kafka', 'store'];
+export const FAULTS_IN_A_ROUND = 7;
+const AT_ONCE = 3;
+
+/**
+ * Mosquitto writes to disk only now and then, so after kill -9 it would itself have lost what it confirmed.
+ * SIGQUIT ends all of PostgreSQL's processes at once, and it then starts as after any crash.
+ */
+const SIGNALS = { mqtt: 'SIGTERM', postgres: 'SIGQUIT' };
 
 /** Which of a broker's servers leads what matters most there. */
 const LEADERS = {
@@ -21,26 +30,45 @@ const LEADERS = {
 const streamLeader = (nodes, stream) =>
   withNats(nodes, async ({ streams }) => Number((await streams.info(stream)).cluster.leader.slice(1)));
 
-/** Mosquitto writes to disk only now and then, so after kill -9 it would itself have lost what it confirmed. */
-const restart = (broker) => ({
+export const restart = (broker) => ({
   name: `kill ${broker}`,
   targets: () => [broker],
   async run({ brokers, wait, pick }) {
     const nodes = brokers[broker];
     const node = nodes[nodes.length > 1 ? await LEADERS[broker](nodes, pick) : 0];
-    await node.stop(broker === 'mqtt' ? 'SIGTERM' : 'SIGKILL');
+    await node.stop(SIGNALS[broker] ?? 'SIGKILL');
     await wait();
     await node.start();
   },
 });
 
-const onLinks = (name, harm) => ({
+const onLinks = (among, name, harm) => ({
   name,
-  targets: (pick) => [pick(BROKERS)],
+  targets: (pick) => [pick(among)],
   async run({ brokers, wait, pick }, [broker]) {
     for (const { link } of brokers[broker]) harm(link, pick);
     await wait();
     for (const { link } of brokers[broker]) link.heal();
+  },
+});
+
+export const linkFaults = (among) => [
+  onLinks(among, 'cut a link', (link) => link.cut()),
+  onLinks(among, 'slow a link', (link, pick) => link.slow(pick([20, 100, 400]))),
+  onLinks(among, 'black-hole a link', (link) => link.blackHole()),
+  onLinks(among, 'drop the answers on a link', (link) => link.dropAnswers()),
+];
+
+/** What the routers have taken and not delivered is then only in their memory. */
+export const killAllBehind = (among) => ({
+  name: 'kill all routers behind a cut link',
+  targets: (pick) => [pick(among), 0, 1],
+  async run({ brokers, routers, wait }, [broker]) {
+    for (const { link } of brokers[broker]) link.cut();
+    await wait();
+    await Promise.all([0, 1].map((index) => routers.stop(index, 'SIGKILL')));
+    for (const { link } of brokers[broker]) link.heal();
+    await Promise.all([0, 1].map((index) => routers.start(index)));
   },
 });
 
@@ -57,7 +85,7 @@ const replace = (signal) =>
     await routers.start(index);
   };
 
-export const FAULTS = [
+export const ROUTER_FAULTS = [
   onRouter('kill a router', replace('SIGKILL')),
   onRouter('stop a router', replace('SIGTERM')),
   onRouter('freeze a router', async ({ routers, wait }, index) => {
@@ -65,11 +93,12 @@ export const FAULTS = [
     await wait(1.5);
     routers.running[index].child.kill('SIGCONT');
   }),
+];
+
+export const FAULTS = [
+  ...ROUTER_FAULTS,
   ...BROKERS.map(restart),
-  onLinks('cut a link', (link) => link.cut()),
-  onLinks('slow a link', (link, pick) => link.slow(pick([20, 100, 400]))),
-  onLinks('black-hole a link', (link) => link.blackHole()),
-  onLinks('drop the answers on a link', (link) => link.dropAnswers()),
+  ...linkFaults(BROKERS),
   {
     name: 'fill a stream',
     targets: () => ['nats'],
@@ -95,17 +124,7 @@ export const FAULTS = [
       }
     },
   },
-  {
-    name: 'kill all routers behind a cut link',
-    targets: (pick) => [pick(['nats', 'mqtt', 'kafka']), 0, 1],
-    async run({ brokers, routers, wait }, [broker]) {
-      for (const { link } of brokers[broker]) link.cut();
-      await wait();
-      await Promise.all([0, 1].map((index) => routers.stop(index, 'SIGKILL')));
-      for (const { link } of brokers[broker]) link.heal();
-      await Promise.all([0, 1].map((index) => routers.start(index)));
-    },
-  },
+  killAllBehind(['nats', 'mqtt', 'kafka']),
 ];
 
 /** The same seed gives the same faults, targets and durations. Every kind comes once before any comes again. */
@@ -120,6 +139,24 @@ export function schedule(seed, count, kinds) {
     const seconds = random() < 0.1 ? 8 + 8 * random() : 0.5 + 3.5 * random();
     return { fault, targets: fault.targets(pickWith(random)), seconds, pick: pickWith(seeded(random() * 2 ** 31)) };
   });
+}
+
+/** Resolves when all are healed. `onNext` is called a moment before each begins. */
+export async function inflict(planned, world, say, onNext = () => {}) {
+  const running = new Map();
+  for (const { fault, targets, seconds, pick } of planned) {
+    const clashes = () => [...running.values()].flat().some((target) => targets.includes(target));
+    while (running.size >= AT_ONCE || clashes()) await Promise.race(running.keys());
+    onNext();
+    await delay(400);
+    say(
+      `  ${new Date().toISOString().slice(11, 21)} ${fault.name} (${targets.join(', ')}) for ${seconds.toFixed(1)} s`,
+    );
+    const wait = (factor = 1) => delay(1000 * seconds * factor);
+    const run = fault.run({ ...world, wait, pick }, targets).finally(() => running.delete(run));
+    running.set(run, targets);
+  }
+  await Promise.all(running.keys());
 }
 
 function seeded(seed) {

@@ -1,21 +1,13 @@
 // It knows nothing of the router: only what was published, what the brokers hold, and the exceptions that were counted.
+import { Findings } from './findings.js';
 import { ROUTES, fateOf, keyOf, payloadOf } from './workload.js';
 
-const EXAMPLES = 3;
-
-export class Judge {
+export class Judge extends Findings {
   /** By route and number: `confirmed`, `failed` if it was never sent, or `unknown`. */
   outcomes = new Map(ROUTES.map(({ name }) => [name, []]));
   repeats = 0;
-  #findings = new Map();
   #arrivals = new Map(ROUTES.flatMap(({ name, to }) => to.map((kind) => [`${name} to ${kind}`, new Set()])));
   #deadLetters = new Map(ROUTES.map(({ name }) => [name, new Set()]));
-
-  find(what, example) {
-    const finding = this.#findings.get(what) ?? { count: 0, examples: [] };
-    if (finding.count++ < EXAMPLES) finding.examples.push(example);
-    this.#findings.set(what, finding);
-  }
 
   /** Call in the order that the destination has them. */
   arrived(kind, text) {
@@ -44,9 +36,7 @@ export class Judge {
       for (const late of overtaken.length > excused ? overtaken : [])
         this.find(`out of order on ${route.name}, with ${excused} excused`, late);
     }
-    return [...this.#findings].map(
-      ([what, { count, examples }]) => `${what}: ${count}, such as ${examples.join('; ')}`,
-    );
+    return this.list();
   }
 
   #recognise(text) {

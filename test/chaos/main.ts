@@ -1,30 +1,72 @@
 import { Command, Option } from 'commander';
 import { positiveInteger } from '../../cli/usage/define.js';
+import { BUSINESS_FAULTS, BusinessRun } from './business/run.js';
+import { WORKLOADS } from './business/workloads.js';
 import { FAULTS } from './faults.js';
 import { ChaosRun } from './run.js';
 
-const options = new Command('npm run chaos --')
+const SCENARIOS = ['events', ...Object.keys(WORKLOADS)];
+const FAULT_NAMES = [...new Set([...FAULTS, ...BUSINESS_FAULTS].map(({ name }) => name))];
+
+const command = new Command('npm run chaos --')
   .description('Harms routers, brokers and links while events flow, and then checks that every promise held.')
+  .addOption(
+    new Option('--scenario <name...>', 'what to send. `events` runs first, and the others then run together')
+      .choices(SCENARIOS)
+      .default(SCENARIOS),
+  )
   .option('--seed <number>', 'decides the faults', positiveInteger, 1)
-  .option('--events <number>', 'how many publishes are to be confirmed', positiveInteger, 1_000_000)
-  .option('--faults <number>', 'how many faults', positiveInteger, 200)
+  .option('--events <number>', 'how many publishes are to be confirmed', positiveInteger, 1_000_000);
+for (const [name, { count }] of Object.entries(WORKLOADS))
+  command.option(`--${name} <number>`, `how many ${name}`, positiveInteger, count);
+const options = command
+  .option('--faults <number>', 'how many faults (default: 200 for events, and 100 for the others)', positiveInteger)
   .option('--cluster', 'run NATS, the store and Kafka on three servers each, and kill their leaders')
-  .addOption(new Option('--only <fault...>', 'only these faults').choices(FAULTS.map(({ name }) => name)))
+  .addOption(new Option('--only <fault...>', 'only these faults').choices(FAULT_NAMES))
   .option('--acks-early', 'break the router on purpose, to see the judge catch it')
   .parse()
   .opts();
 
-const chaos = new ChaosRun({ ...options, say: console.error });
-const findings = await chaos.run();
-const counts = ['confirmed', 'unknown', 'failed'].map((outcome) => `${chaos.count(outcome)} ${outcome}`);
-const recoveries = chaos.recoveries.toSorted((a, b) => a - b);
-const exceptions = [...chaos.exceptions.values()].reduce((sum, count) => sum + count, 0);
-console.log(`Publishes: ${counts.join(', ')}. Faults: ${options.faults}.`);
-console.log(
-  `Repeats where they are allowed: ${chaos.judge.repeats}. Order exceptions that the routers counted: ${exceptions}.`,
-);
-console.log(
-  `Flowing after healing: median ${recoveries[recoveries.length >> 1].toFixed(1)} s, worst ${recoveries.at(-1).toFixed(1)} s.`,
-);
-console.log(findings.length === 0 ? 'Every promise held.' : findings.map((finding) => `FAILED ${finding}`).join('\n'));
-process.exit(findings.length === 0 ? 0 : 1);
+function chosen(kinds, scenario) {
+  const some = kinds.filter(({ name }) => options.only?.includes(name) ?? true);
+  return some.length > 0 ? some : command.error(`None of those faults applies to ${scenario}. Use --scenario.`);
+}
+
+async function runEvents(kinds) {
+  const { faults = 200 } = options;
+  const chaos = new ChaosRun({ ...options, faults, kinds, say: console.error });
+  const findings = await chaos.run();
+  const counts = ['confirmed', 'unknown', 'failed'].map((outcome) => `${chaos.count(outcome)} ${outcome}`);
+  const recoveries = chaos.recoveries.toSorted((a, b) => a - b);
+  const exceptions = [...chaos.exceptions.values()].reduce((sum, count) => sum + count, 0);
+  console.log(`Publishes: ${counts.join(', ')}. Faults: ${faults}.`);
+  console.log(
+    `Repeats where they are allowed: ${chaos.judge.repeats}. Order exceptions that the routers counted: ${exceptions}.`,
+  );
+  console.log(
+    `Flowing after healing: median ${recoveries[recoveries.length >> 1].toFixed(1)} s, worst ${recoveries.at(-1).toFixed(1)} s.`,
+  );
+  return findings;
+}
+
+async function runBusiness(names, kinds) {
+  const { faults = 100 } = options;
+  const counts = Object.fromEntries(names.map((name) => [name, options[name]]));
+  const business = new BusinessRun({ ...options, faults, counts, kinds, say: console.error });
+  const findings = await business.run();
+  console.log([...business.summaries, `Faults: ${faults}.`].join('\n'));
+  return findings;
+}
+
+const workloads = options.scenario.filter((name) => name !== 'events');
+const runs = [
+  options.scenario.includes('events') && runEvents.bind(undefined, chosen(FAULTS, 'events')),
+  workloads.length > 0 && runBusiness.bind(undefined, workloads, chosen(BUSINESS_FAULTS, workloads.join(' and '))),
+];
+let failed = false;
+for (const run of runs.filter(Boolean)) {
+  const findings = await run();
+  console.log(findings.length === 0 ? 'Every promise held.' : findings.map((one) => `FAILED ${one}`).join('\n'));
+  failed ||= findings.length > 0;
+}
+process.exit(failed ? 1 : 0);

@@ -21,8 +21,9 @@ export class Routers {
   crashes = [];
   #everyOne = [];
 
-  constructor(dir, main) {
-    Object.assign(this, { dir, main });
+  /** `envOf` gives each replica its own variables. */
+  constructor(dir, main, envOf = () => ({})) {
+    Object.assign(this, { dir, main, envOf });
   }
 
   writeTable(table) {
@@ -31,11 +32,11 @@ export class Routers {
   }
 
   command(...args) {
-    return launch(process.execPath, [this.main, ...args], { cwd: this.dir });
+    return this.#launch(0, args);
   }
 
   async start(index) {
-    const router = (this.running[index] = this.command('run', '--listen', '127.0.0.1:0'));
+    const router = (this.running[index] = this.#launch(index, ['run', '--listen', '127.0.0.1:0']));
     this.#everyOne.push(router);
     router.child.stderr.on('data', (chunk) => appendFileSync(join(this.dir, `router-${index}.log`), chunk));
     void router.exited.then(() => router.ended || this.crashes.push(router.stderr.slice(-500)));
@@ -59,6 +60,18 @@ export class Routers {
     return answers.every(({ ok }) => ok);
   }
 
+  /** Resolves with whether, within two minutes, nothing was left to route. */
+  comeToRest() {
+    const isIdle = async () => {
+      const { code, stdout } = await this.command('status', '--json').exited;
+      return (
+        code === 0 &&
+        JSON.parse(stdout).routes.every(({ state, lag, inFlight }) => state === 'running' && !lag && !inFlight)
+      );
+    };
+    return until('nothing is left to route', isIdle, 120_000).catch(() => false);
+  }
+
   /** The overtaken writes that any router has counted, by route. */
   async exceptions() {
     await Promise.all(this.running.map((router) => this.#count(router)));
@@ -66,6 +79,10 @@ export class Routers {
     for (const [, route, count] of this.#everyOne.flatMap(({ counted = [] }) => counted))
       total.set(route, (total.get(route) ?? 0) + Number(count));
     return total;
+  }
+
+  #launch(index, args) {
+    return launch(process.execPath, [this.main, ...args], { cwd: this.dir, env: this.envOf(index) });
   }
 
   async #count(router) {

@@ -6,13 +6,11 @@ import { MAIN } from '../kit/processes.js';
 import { until } from '../kit/until.js';
 import { brokersOf, tableBrokers } from './brokers.js';
 import { Publisher, createTopics, kcat, mosquittoSub, readStream } from './clients.js';
-import { FAULTS, schedule } from './faults.js';
+import { FAULTS, FAULTS_IN_A_ROUND, inflict, schedule } from './faults.js';
 import { Judge } from './judge.js';
 import { Routers, earlyAcker } from './routers.js';
 import { HANDLER, KINDS, ROUTES, keyOf, payloadOf, probeOf, tableOf } from './workload.js';
 
-const FAULTS_IN_A_ROUND = 7;
-const AT_ONCE = 3;
 /** A round's events are spread over about this long. */
 const ROUND_SECONDS = 20;
 const BATCH = 150;
@@ -36,16 +34,17 @@ export class ChaosRun {
 
   /** Resolves with what is wrong. The logs stay if anything is. */
   async run() {
-    const { seed, faults, events, only, say, recoverySeconds = 15 } = this.#options;
-    const planned = schedule(seed, faults, only ? FAULTS.filter(({ name }) => only.includes(name)) : FAULTS);
+    const { seed, faults, events, kinds = FAULTS, say, recoverySeconds = 15 } = this.#options;
+    const planned = schedule(seed, faults, kinds);
     const rounds = Math.ceil(faults / FAULTS_IN_A_ROUND);
     let findings;
     try {
       await this.#setUp();
+      const world = { brokers: this.brokers, routers: this.routers, nextTable: () => this.#table() };
       for (let round = 1; round <= rounds; round++) {
         await Promise.all([
           this.#publish((events * round) / rounds),
-          this.#inflict(planned.splice(0, FAULTS_IN_A_ROUND)),
+          inflict(planned.splice(0, FAULTS_IN_A_ROUND), world, say),
         ]);
         const seconds = await this.#probe();
         this.recoveries.push(seconds);
@@ -121,23 +120,6 @@ export class ChaosRun {
     await Promise.all(KINDS.map(publishAll));
   }
 
-  async #inflict(planned) {
-    const running = new Map();
-    for (const { fault, targets, seconds, pick } of planned) {
-      const clashes = () => [...running.values()].flat().some((target) => targets.includes(target));
-      while (running.size >= AT_ONCE || clashes()) await Promise.race(running.keys());
-      await delay(400);
-      this.#options.say(
-        `  ${new Date().toISOString().slice(11, 21)} ${fault.name} (${targets.join(', ')}) for ${seconds.toFixed(1)} s`,
-      );
-      const wait = (factor = 1) => delay(1000 * seconds * factor);
-      const world = { brokers: this.brokers, routers: this.routers, nextTable: () => this.#table(), wait, pick };
-      const run = fault.run(world, targets).finally(() => running.delete(run));
-      running.set(run, targets);
-    }
-    await Promise.all(running.keys());
-  }
-
   /** Resolves with the seconds until a new event has reached every destination. */
   async #probe() {
     const started = performance.now();
@@ -167,16 +149,7 @@ export class ChaosRun {
 
   async #readBack() {
     const { judge, routers, brokers } = this;
-    const isIdle = async () => {
-      const { code, stdout } = await routers.command('status', '--json').exited;
-      return (
-        code === 0 &&
-        JSON.parse(stdout).routes.every(({ state, lag, inFlight }) => state === 'running' && !lag && !inFlight)
-      );
-    };
-    await until('nothing is left to route', isIdle, 120_000).catch(() =>
-      judge.find('the routers do not come to rest', 'after 2 minutes'),
-    );
+    if (!(await routers.comeToRest())) judge.find('the routers do not come to rest', 'after 2 minutes');
     await this.#probe();
     await readStream(brokers.nats, 'out.data', 0, (line) => judge.arrived('nats', line));
     await kcat(brokers.kafka, 'out.data', (line) => judge.arrived('kafka', line), '-e').exited;

@@ -1,0 +1,46 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { Bell } from '../../../router/waiting.js';
+
+const CALLERS = 48;
+
+/** Callers who take a workload's items as they are released, and repeat each until it is confirmed. */
+export class Load {
+  confirmed = 0;
+  repeats = 0;
+  #released = 0;
+  #next = 0;
+  #bell = new Bell();
+  #stopped = false;
+
+  constructor(count, send) {
+    this.count = count;
+    for (let caller = 0; caller < CALLERS; caller++) void this.#call(send);
+  }
+
+  get isCaughtUp() {
+    return this.confirmed === this.#released;
+  }
+
+  /** Lets this share of all items go. */
+  release(share) {
+    this.#released = Math.ceil(this.count * share);
+    this.#bell.ring();
+  }
+
+  stop() {
+    this.#stopped = true;
+    this.#bell.ring();
+  }
+
+  async #call(send) {
+    while (!this.#stopped) {
+      if (this.#next < this.#released) await this.#insist(send, this.#next++);
+      else await this.#bell.wait(60_000);
+    }
+  }
+
+  async #insist(send, n) {
+    for (; !this.#stopped; this.repeats++, await delay(250))
+      if (await send(n).catch(() => false)) return this.confirmed++;
+  }
+}
