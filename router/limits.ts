@@ -16,6 +16,12 @@ export const LIMITS = {
   expressionLength: 16_384,
   loopDepth: 2,
   hops: 16,
+  sagaSteps: 64,
+  /** That one step gathers. */
+  sagaReplies: 100,
+  /** A saga's event, results and replies, as the store holds them. */
+  sagaBytes: MiB / 2,
+  sagaMoments: 200,
   batchEvents: 1000,
   /** A route holds its source back once this much is unsettled. */
   inFlightEvents: 8192,

@@ -4,6 +4,7 @@ import type { WireEvent } from './event.js';
 import type { Checkpoint, Part, Readable, Session } from './gateway.js';
 import type { Book } from './journal/book.js';
 import type { MarkTable } from './marks/mark-table.js';
+import type { Retention, SagaStore } from './sagas/saga-store.js';
 import type { Reader, Table } from './table/table.js';
 
 /** Where a mesh keeps its own state. Any call may reject while the store is unreachable, and is safe to repeat. */
@@ -22,6 +23,10 @@ export interface Store extends Session {
   journal(route: string, limits: JournalLimits): Book;
   /** For reading, by route: all that exist, whatever the table says now. */
   journals(): Promise<Map<string, Book>>;
+  /** Does no I/O. Only who prepares it, or writes what expires, has to give the retention. */
+  sagas(name: string, keep?: Retention): SagaStore;
+  /** All that have ever run, whatever the table says now. */
+  sagaNames(): Promise<string[]>;
   /** A table of marks, by the parts of its name. It ends with this session. */
   openMarks(name: readonly string[], windowMs: number): Promise<MarkTable>;
   /** Replaces a record with the same id. */

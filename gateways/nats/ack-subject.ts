@@ -8,7 +8,10 @@ export interface Delivered {
 }
 
 /** `$JS.ACK.[domain.account.]stream.consumer.attempt.sequence.delivery.nanoseconds.pending[.more]` */
-const ACK = /^\$JS\.ACK\.(?:[^.]+\.[^.]+\.)??[^.]+\.[^.]+\.\d+\.(\d+)\.(\d+)\.(\d*)\d{6}\.\d+(?:\.[^.]*)?$/;
+const ACK = /^\$JS\.ACK\.(?:[^.]+\.[^.]+\.)??[^.]+\.[^.]+\.\d+\.(\d+)\.(\d+)\.(\d*)\d{6}\.(\d+)(?:\.[^.]*)?$/;
+
+/** Whether the consumer had nothing more to send after this. */
+export const wasLast = (subject: string): boolean => ACK.exec(subject)?.[4] === '0';
 
 export function parseAckSubject(subject: string): Delivered {
   const match = ACK.exec(subject);

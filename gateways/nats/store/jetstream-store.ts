@@ -2,6 +2,7 @@ import type { HistoryRecord } from '../../../router/dead-letters/history.js';
 import type { Book } from '../../../router/journal/book.js';
 import type { MarkTable } from '../../../router/marks/mark-table.js';
 import type { Part } from '../../../router/gateway.js';
+import type { Retention, SagaStore } from '../../../router/sagas/saga-store.js';
 import type { BufferStore, JournalLimits, PositionOwner, Positions, Store } from '../../../router/store.js';
 import type { Table } from '../../../router/table/table.js';
 import { Connection } from '../connection.js';
@@ -13,6 +14,7 @@ import { connectToFolder } from './embedded.js';
 import { areaOf, bucketOf, decodeRecord, encodeRecord, type Area } from './layout.js';
 import { scan } from './reading.js';
 import { Records } from './records.js';
+import { sagaNames, sagaStoreOf } from './sagas.js';
 
 /** Parts are written before their entry, and must not expire before it. */
 const PARTS_OUTLIVE_MS = 60_000;
@@ -95,6 +97,14 @@ class JetStreamStore implements Store {
 
   journals(): Promise<Map<string, Book>> {
     return journalBooks(this.#records, this.#mesh);
+  }
+
+  sagas(name: string, keep?: Retention): SagaStore {
+    return sagaStoreOf(this.#records, this.#mesh, name, keep);
+  }
+
+  sagaNames(): Promise<string[]> {
+    return sagaNames(this.#records, this.#mesh);
   }
 
   async openMarks(name: readonly string[], windowMs: number): Promise<MarkTable> {

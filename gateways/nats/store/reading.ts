@@ -9,7 +9,7 @@ const PAGE = 1000;
 const CURSOR_LIFE_MS = 30_000;
 
 /** A consumer that takes nothing. Without a filter, the server need not count what matches before it starts. */
-function openCursor(
+export function openCursor(
   { manager }: Connection,
   stream: string,
   filter: string | undefined,
@@ -28,7 +28,7 @@ function openCursor(
   );
 }
 
-async function closeCursor({ manager }: Connection, { stream_name, name }: ConsumerInfo): Promise<void> {
+export async function closeCursor({ manager }: Connection, { stream_name, name }: ConsumerInfo): Promise<void> {
   await manager.consumers.delete(stream_name, name).catch(() => undefined);
 }
 

@@ -1,0 +1,32 @@
+import type { SagaRecord } from '../../router/sagas/saga-record.js';
+import type { SagaStore, Shelf, Stored } from '../../router/sagas/saga-store.js';
+
+export interface Changed {
+  readonly before: SagaRecord;
+  readonly after: Stored<SagaRecord>;
+}
+
+/**
+ * Every change to a saga goes through here, from any process. If another gets in between, `edit` is asked again.
+ * `known` saves the first read. Undefined if there is no such saga on the shelf.
+ */
+export async function change(
+  shelf: Shelf<SagaRecord>,
+  key: string,
+  edit: (saga: SagaRecord) => SagaRecord,
+  known?: Stored<SagaRecord>,
+): Promise<Changed | undefined> {
+  for (let stored = known ?? (await shelf.read(key)); stored; stored = await shelf.read(key)) {
+    const value = edit(stored.value);
+    const revision = value === stored.value ? stored.revision : await shelf.write(key, value, stored.revision);
+    if (revision !== undefined) return { before: stored.value, after: { key, revision, value } };
+  }
+  return undefined;
+}
+
+/** A saga is among the finished before it leaves the unfinished, so in this order it cannot be missed. */
+export async function find(store: SagaStore, key: string): Promise<SagaRecord | undefined> {
+  return ((await store.unfinished.read(key)) ?? (await store.finished.read(key)))?.value;
+}
+
+export const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));

@@ -1,0 +1,16 @@
+import { LIMITS } from '../../router/limits.js';
+import { clip } from '../../router/printable.js';
+import type { Moment, SagaRecord, StepRecord } from '../../router/sagas/saga-record.js';
+
+/** How a saga began stays, however long it goes on. */
+const FIRST_KEPT = 50;
+
+/** Short enough that a record with a full timeline and an error in each step still fits the store. */
+export const brief = (text: string): string => clip(text.replace(/\p{Cc}/gu, ' '), 300);
+
+export function note(saga: SagaRecord, at: number, what: Moment['what'], step?: StepRecord, detail?: string): void {
+  const moment = { at, what, ...(step && { step: step.name }), ...(detail && { detail: brief(detail) }) };
+  if (saga.timeline.push(moment) <= LIMITS.sagaMoments) return;
+  saga.timeline.splice(FIRST_KEPT, 1);
+  saga.omitted = (saga.omitted ?? 0) + 1;
+}

@@ -1,0 +1,95 @@
+// A saga as people and programs are shown it: plain JSON, with times in ISO 8601.
+import type { FieldJson } from '../../router/field-json.js';
+import type { Moment, SagaRecord, SagaState, StepRecord, StepState } from '../../router/sagas/saga-record.js';
+
+export interface SagaSummary {
+  readonly saga: string;
+  readonly id: string;
+  readonly state: SagaState;
+  readonly tenant?: string | undefined;
+  /** The steps that it is at. */
+  readonly at: readonly string[];
+  /** Why it is stuck, or else why it is or was undone, or else why a step is tried again. */
+  readonly error?: string | undefined;
+  readonly startedAt: string;
+  readonly updatedAt: string;
+}
+
+export interface StepView {
+  readonly name: string;
+  /** The steps of one stage run side by side. */
+  readonly stage: number;
+  readonly state: StepState;
+  readonly hasUndo: boolean;
+  /** Of the step and of its undo. */
+  readonly calls: number;
+  /** Its next attempt, or its deadline. */
+  readonly dueAt?: string | undefined;
+  /** As JSON text, so that no number is rounded on the way. */
+  readonly result?: string | undefined;
+  readonly error?: string | undefined;
+  readonly awaits?: { readonly replies: number; readonly quorum: number } | undefined;
+  /** A reply that went into the result has no payload of its own. */
+  readonly replies: readonly { by?: string; failed: boolean; late: boolean; payload?: string }[];
+}
+
+export interface SagaView extends SagaSummary {
+  readonly version: string;
+  readonly trigger: { readonly topic: string; readonly key: FieldJson; readonly payload: FieldJson };
+  readonly steps: readonly StepView[];
+  readonly timeline: readonly (Omit<Moment, 'at'> & { readonly at: string })[];
+  /** How many moments were left out of the middle of a long timeline. */
+  readonly omitted: number;
+}
+
+const RESTING: readonly StepState[] = ['pending', 'done', 'failed', 'unknown', 'undone'];
+const iso = (ms: number): string => new Date(ms).toISOString();
+
+export function summaryOf({ saga, id, state, tenant, steps, cause, startedAt, timeline }: SagaRecord): SagaSummary {
+  const active = steps.filter((step) => !RESTING.includes(step.state));
+  const ailing = active.find((step) => step.error !== undefined && (state !== 'stuck' || step.state === 'stuck'));
+  const trouble = ailing && `${state === 'stuck' ? 'the undo of ' : ''}${ailing.name}: ${ailing.error}`;
+  return {
+    saga,
+    id,
+    state,
+    tenant,
+    at: active.map(({ name }) => name),
+    error: state === 'stuck' ? trouble : (cause ?? trouble),
+    startedAt: iso(startedAt),
+    updatedAt: iso(timeline.at(-1)?.at ?? startedAt),
+  };
+}
+
+export function viewOf(saga: SagaRecord): SagaView {
+  const { topic, key, payload } = saga.trigger;
+  return {
+    ...summaryOf(saga),
+    version: saga.version,
+    trigger: { topic, key, payload },
+    steps: saga.steps.map(stepViewOf),
+    timeline: saga.timeline.map((moment) => ({ ...moment, at: iso(moment.at) })),
+    omitted: saga.omitted ?? 0,
+  };
+}
+
+function stepViewOf(step: StepRecord): StepView {
+  const { name, stage, state, undoes, calls, dueAt, result, error, awaits, replies = [] } = step;
+  return {
+    name,
+    stage,
+    state,
+    hasUndo: undoes,
+    calls,
+    dueAt: dueAt === undefined ? undefined : iso(dueAt),
+    result,
+    error,
+    awaits: awaits && { replies: awaits.replies, quorum: awaits.quorum },
+    replies: replies.map(({ by, failed, late = false, payload }) => ({
+      ...(by && { by }),
+      failed,
+      late,
+      ...(payload && { payload }),
+    })),
+  };
+}

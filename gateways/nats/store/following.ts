@@ -1,0 +1,73 @@
+import { createInbox } from 'nats';
+import type { Session } from '../../../router/gateway.js';
+import { deferred } from '../../../router/waiting.js';
+import { parseAckSubject, wasLast } from '../ack-subject.js';
+import { TIMEOUT_MS, type Connection } from '../connection.js';
+import type { Message } from '../inbound.js';
+import { closeCursor, openCursor } from './reading.js';
+import type { StoredRecord } from './records.js';
+
+const PULL = { batch: 500, max_bytes: 8 * 1024 * 1024 };
+const PULL_MS = 3000;
+/** The pull has run out of time or of bytes. */
+const PULL_ENDED = /^408|^409 (?:Message Size Exceeds|Batch Completed)/i;
+
+/** Passes on what a stream holds and then all that it gets, and breaks rather than leave a gap. Resolves once caught up. */
+export async function follow(
+  connection: Connection,
+  stream: string,
+  onRecord: (record: StoredRecord) => void,
+): Promise<Session> {
+  const cursor = await openCursor(connection, stream, undefined, 1);
+  const [broken, caughtUp] = [deferred<Error>(), deferred()];
+  const inbox = createInbox();
+  let [deliveries, left] = [0, 0];
+
+  const pull = (): void => {
+    left = PULL.batch;
+    const request = JSON.stringify({ ...PULL, expires: PULL_MS * 1e6 });
+    connection.send(`${connection.api}.CONSUMER.MSG.NEXT.${stream}.${cursor.name}`, request, inbox);
+  };
+  const take = ({ subject, reply, payload: data, status }: Message): void => {
+    silence.refresh();
+    if (!reply) {
+      if (!PULL_ENDED.test(status)) throw new Error(status);
+      // What was pending may have been removed before its turn.
+      if (left === PULL.batch) caughtUp.resolve();
+      return pull();
+    }
+    const { sequence, delivery } = parseAckSubject(reply);
+    if (delivery !== ++deliveries) throw new Error('a message went missing on the way');
+    onRecord({ subject, sequence, data });
+    if (wasLast(reply)) caughtUp.resolve();
+    if (--left === 0) pull();
+  };
+  const end = ({ message }: Error): void => {
+    broken.resolve(new Error(`cannot read the stream ${stream}: ${message}`));
+    clearTimeout(silence);
+    unsubscribe();
+    unwatch();
+  };
+  const guarded = (act: () => void): void => {
+    try {
+      act();
+    } catch (error) {
+      end(error as Error);
+    }
+  };
+  const silence = setTimeout(() => end(new Error('the server has gone silent')), PULL_MS + TIMEOUT_MS);
+  const unsubscribe = connection.listen(inbox, { onMessage: (one) => guarded(() => take(one)), onRefused: end });
+  const unwatch = connection.watch({ closed: end });
+  const close = (): Promise<void> => (
+    end(new Error('closed')),
+    void closeCursor(connection, cursor),
+    Promise.resolve()
+  );
+
+  guarded(pull);
+  if (cursor.num_pending === 0) caughtUp.resolve();
+  const failure = await Promise.race([caughtUp.promise, broken.promise]);
+  if (!failure) return { broken: broken.promise, close };
+  await close();
+  throw failure;
+}
