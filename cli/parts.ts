@@ -3,8 +3,11 @@ import type { Handler } from '../consumers/handler.js';
 import { loadHandler } from '../consumers/load-handler.js';
 import { openMarks } from '../consumers/marks/open-marks.js';
 import type { Parts } from '../router/delivery/surroundings.js';
+import type { Log } from '../router/log.js';
 import { suggest } from '../router/suggest.js';
 import type { Consumer, Table } from '../router/table/table.js';
+import { startTracing } from '../router/tracing/start.js';
+import { createLog } from './logger.js';
 import { packageFile } from './package-files.js';
 import { openStore } from './store.js';
 import { UsageError } from './usage-error.js';
@@ -14,10 +17,14 @@ export type Handlers = Readonly<Record<string, Handler<never>>>;
 interface PartsOptions {
   readonly handlers?: Handlers | undefined;
   readonly replaying?: boolean;
+  /** For what OpenTelemetry has to say. */
+  readonly log?: Log;
 }
 
 /** Loads the table's handlers, so that one which is broken is found before any event is taken. */
-export async function partsFor(table: Table, { handlers = {}, replaying = false }: PartsOptions): Promise<Parts> {
+export async function partsFor(table: Table, options: PartsOptions): Promise<Parts> {
+  const { handlers = {}, replaying = false, log = createLog({}) } = options;
+  const tracing = await startTracing(table.name, log);
   const loaded = new Map<string, Handler>();
   for (const consumer of table.consumers) {
     loaded.set(
@@ -26,6 +33,7 @@ export async function partsFor(table: Table, { handlers = {}, replaying = false 
     );
   }
   return {
+    tracing,
     openStore: () => openStore(table),
     openMarks,
     openConsumer(written, around, onDone) {

@@ -14,11 +14,13 @@ import { Claims, type Claim } from '../router/marks/claims.js';
 import type { MarkRecords, MarkTable, Transaction } from '../router/marks/mark-table.js';
 import { persist } from '../router/marks/persist.js';
 import type { Consumer } from '../router/table/table.js';
+import { traceFields } from '../router/tracing/ids.js';
 import { Call, NO_DATABASE, handlerEventOf } from './call.js';
 import { failureOf, type HandlerFailure } from './failure.js';
 import type { Handler } from './handler.js';
 import { Publications } from './publications.js';
 import { stage } from './stage.js';
+import { traced } from './traced.js';
 
 /** How often a process must die while an event's handler runs alone. */
 const CRASHES_TO_BLAME = 3;
@@ -162,14 +164,17 @@ export class Attempts {
     const options = {
       attempt,
       log: this.#log,
+      logFields: () => traceFields(delivery.ticket),
       timeout: this.#consumer.timeout,
       db: transaction?.db ?? NO_DATABASE,
       publish: this.#publications.publisherFor(delivery),
     };
-    const call = new Call(this.#handler, handlerEventOf(delivery), options);
+    const span = delivery.ticket.spans?.attempt(attempt);
+    const call = new Call(traced(this.#handler, this.#around.parts.tracing, span), handlerEventOf(delivery), options);
     this.#calls.add(call);
     const failure = await call.failure;
     this.#calls.delete(call);
+    span?.end(failure);
     return failure;
   }
 }

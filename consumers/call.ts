@@ -1,5 +1,5 @@
 import type { Delivery } from '../router/delivery/delivery.js';
-import { withFields, type Log } from '../router/log.js';
+import { withFields, type Fields, type Log } from '../router/log.js';
 import type { Database } from '../router/marks/mark-table.js';
 import type { Scope } from '../router/plan/scope.js';
 import { formatDuration } from '../router/table/scalars.js';
@@ -29,6 +29,8 @@ export function handlerEventOf(delivery: Delivery): HandlerEvent {
 
 export interface CallOptions extends Pick<Context, 'attempt' | 'publish' | 'db'> {
   readonly log: Log;
+  /** Asked for only when the handler logs. */
+  readonly logFields?: () => Fields;
   readonly timeout: number;
 }
 
@@ -65,7 +67,11 @@ export class Call {
     setImmediate(() => this.#end({ kind, cause }));
   }
 
-  async #run(handler: Handler, event: HandlerEvent, { attempt, log, db, publish }: CallOptions): Promise<undefined> {
+  async #run(
+    handler: Handler,
+    event: HandlerEvent,
+    { attempt, log, logFields, db, publish }: CallOptions,
+  ): Promise<undefined> {
     const signal = (): AbortSignal => this.#signal();
     await handler(event, {
       attempt,
@@ -74,7 +80,7 @@ export class Call {
         return signal();
       },
       get log() {
-        return withFields(log, { eventId: event.id });
+        return withFields(log, { eventId: event.id, ...logFields?.() });
       },
       publish: (...args) => this.#track(() => publish(...args)),
     });

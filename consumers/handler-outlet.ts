@@ -6,6 +6,7 @@ import { EventFault } from '../router/event-fault.js';
 import { withFields, type Log } from '../router/log.js';
 import type { DestinationCounts } from '../router/metrics/counts.js';
 import type { Consumer } from '../router/table/table.js';
+import { traceFields } from '../router/tracing/ids.js';
 import { atMost } from '../router/waiting.js';
 import { Attempts, type Outcome } from './attempts.js';
 import { Circuit } from './circuit.js';
@@ -87,6 +88,10 @@ export class HandlerOutlet implements Outlet {
     }
   }
 
+  held(): Delivery[] {
+    return this.#ready.concat(...this.#behind.values()).map(({ delivery }) => delivery);
+  }
+
   finish(): void {
     this.#finishing = true;
   }
@@ -124,19 +129,24 @@ export class HandlerOutlet implements Outlet {
   #onFailure(job: Job, { kind, cause, field, retryAfterMs }: HandlerFailure): void {
     const { consumer, replaying } = this.#options;
     const { attempts, backoff, maxBackoff } = consumer.retry;
+    const { ticket } = job.delivery;
     if (kind === 'unavailable') {
+      ticket.witness?.failed(this.name, ticket, cause);
       this.#circuit.unavailable(cause, retryAfterMs);
-      if (!this.#attempts.problem) this.#log.warn('Handler is unavailable, and is waited for', { error: cause });
+      if (!this.#attempts.problem)
+        this.#log.warn('Handler is unavailable, and is waited for', { error: cause, ...traceFields(ticket) });
       // It goes to the back, so that an outage which only this event meets does not keep the others from probing.
       return this.#readyIn(job, (job.patience ??= new Backoff(backoff, Math.min(maxBackoff, 5000))).next());
     }
     if (kind === 'retry' && !replaying) this.#circuit.failed(job, cause);
     if (++job.failures >= attempts || kind === 'permanent')
       return void this.#conclude(job, new EventFault('handler', cause, field));
+    ticket.witness?.failed(this.name, ticket, cause);
     this.#log.warn('Handler failed, and is tried again', {
       error: cause,
-      eventId: job.delivery.ticket.id,
+      eventId: ticket.id,
       attempt: job.failures,
+      ...traceFields(ticket),
     });
     this.#readyIn(job, (job.backoff ??= new Backoff(backoff, maxBackoff)).next());
   }

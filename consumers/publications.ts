@@ -13,6 +13,7 @@ import { checkSize, pathThrough, type Target } from '../router/plan/destination.
 import type { Scope } from '../router/plan/scope.js';
 import { quote } from '../router/printable.js';
 import { suggest } from '../router/suggest.js';
+import { isTraceHeader } from '../router/tracing/ids.js';
 import { PermanentError, UnavailableError, type Context, type PublishOptions } from './handler.js';
 
 /** A string or bytes as they are, null as a null payload, and anything else as JSON with exact numbers. */
@@ -90,9 +91,11 @@ export class Publications {
     if (problem) throw new EventFault('topic', `the topic ${quote(topic)} ${problem}`);
 
     const given = Object.entries(options.headers ?? {}).filter(([name]) => !isOwnHeader(name));
-    const trace = delivery.headers.filter(([name]) => name === 'traceparent' && !options.headers?.traceparent);
+    const bytes = payloadBytes(payload);
+    const span = delivery.ticket.spans?.publication(broker, topic, id);
+    const trace = options.headers?.traceparent ? [] : (span?.headers ?? delivery.headers.filter(isTraceHeader));
     const content = {
-      payload: payloadBytes(payload),
+      payload: bytes,
       key: options.key === undefined ? delivery.key : asField(options.key),
       headers: [...trace, ...given.map(([name, value]): Header => [name, asField(value)])],
       id,
@@ -102,9 +105,14 @@ export class Publications {
     };
     const { gateway } = this.#around.linkTo(broker);
     if (!this.#senders.has(gateway)) this.#senders.set(gateway, new Sender(broker, gateway));
-    const [result] = await (this.#senders.get(gateway) as Sender).send([
+    const [result] = (await (this.#senders.get(gateway) as Sender).send([
       { ...closeEnvelope(topic, content, wire), dedupeId: id, lane: delivery.lane },
-    ]);
-    return result as WriteResult;
+    ])) as [WriteResult];
+    const cause = failureOf(result);
+    span?.end(
+      cause === undefined ? undefined : { kind: result instanceof EventFault ? result.reason : 'unavailable', cause },
+    );
+    if (cause === undefined) delivery.ticket.trail?.published(broker.name, topic, id);
+    return result;
   }
 }

@@ -137,6 +137,7 @@ function eventHeaders(
   for (const [name, value] of Object.entries(own)) {
     if (HTTP_HEADERS.allowsName(name))
       described.push([name === 'traceparent' ? name : `meshyard-header-${name}`, value]);
+    if (name === 'tracestate') described.push([name, value]);
   }
   for (const [name, value] of Object.entries(cloudevent)) {
     if (name === 'datacontenttype') described.push(['content-type', String(value)]);

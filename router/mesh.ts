@@ -26,7 +26,7 @@ export class Mesh {
   /** Why the latest reload was refused, if it was. */
   refusal: string | undefined;
   readonly #rates = new Rates();
-  readonly #ticker = setInterval(() => this.routes.forEach(({ counts }) => this.#rates.sample(counts)), 1000);
+  readonly #ticker = setInterval(() => this.#tick(), 1000);
   #deadLettersWaiting = new Map<string, number>();
   #steering = false;
   #stopped: Promise<void> | undefined;
@@ -119,6 +119,13 @@ export class Mesh {
   /** Finishes or hands back what is in flight, and passes each route on as soon as it has. Not during a reload. */
   stop(): Promise<void> {
     return (this.#stopped ??= this.#stop());
+  }
+
+  #tick(): void {
+    for (const route of this.routes) {
+      this.#rates.sample(route.counts);
+      for (const flow of route.flows) flow.noteWaiting();
+    }
   }
 
   async #stop(): Promise<void> {

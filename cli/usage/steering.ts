@@ -19,6 +19,15 @@ export function addSteeringCommands(program: Command): void {
   );
   does(
     program
+      .command('trace')
+      .description("show an event's way through routes and consumers, and why parts of it are not on record")
+      .argument('<id>', "the event's id, or a dead letter's")
+      .addOption(jsonOption()),
+    () => import('../commands/trace.js'),
+    ['meshyard trace order-1042', `meshyard trace order-1042 --json | jq '.steps[] | select(.kind == "failed")'`],
+  );
+  does(
+    program
       .command('pause')
       .description('stop a route on every replica, also across restarts')
       .argument('<name>', NAME)

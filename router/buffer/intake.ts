@@ -1,5 +1,6 @@
 // The first half of a route with a buffer: every event goes into the store as it is, and is planned when it comes out.
 import { hash, randomUUID } from 'node:crypto';
+import type { Ticket } from '../delivery/delivery.js';
 import type { OnDoneAt } from '../delivery/open-outlets.js';
 import { Outbox } from '../delivery/outbox.js';
 import type { Outlet } from '../delivery/outlet.js';
@@ -7,10 +8,10 @@ import type { Surroundings } from '../delivery/surroundings.js';
 import { NO_HEADERS, type IncomingEvent } from '../event.js';
 import { withFields } from '../log.js';
 import type { Target } from '../plan/destination.js';
-import { findKey, laneOf, type Plan } from '../plan/plan.js';
+import { findKey, laneOf, planEvent, type Plan } from '../plan/plan.js';
 import { Scope } from '../plan/scope.js';
 import type { BufferStore } from '../store.js';
-import type { Route } from '../table/table.js';
+import { namesEvents, type Route } from '../table/table.js';
 import { encodeBuffered } from './record.js';
 import { BufferWriter } from './writer.js';
 
@@ -38,13 +39,19 @@ export function planIntake(route: Route, event: IncomingEvent): Plan {
     dedupeId: earlierId ?? hash('sha256', `${route.source.broker.name} ${event.position}`, 'base64url'),
   };
   return {
-    id: scope?.id ?? '',
+    id: (scope?.idOrigin === 'random' ? earlierId : scope?.id) ?? '',
     lane: scope ? laneOf(scope) : '',
     copies: scope ? [{ destination: BUFFER, event: copy }] : [],
     failures: [],
     missingFields: 0,
     lacksId: false,
   };
+}
+
+/** The id that an event on its way into the buffer will have when it comes out. It costs as much as planning. */
+export function idInBuffer(route: Route, { receipt, id }: Ticket): string {
+  const { topic, payload, key, headers, position, time } = receipt;
+  return namesEvents(route) ? planEvent(route, { topic, payload, key, headers, position, time, earlierId: id }).id : id;
 }
 
 export function openIntake(around: Surroundings, route: Route, buffer: () => BufferStore, onDone: OnDoneAt): Outlet {

@@ -2,9 +2,10 @@ import { Delivery, Ticket } from '../delivery/delivery.js';
 import { openOutlets } from '../delivery/open-outlets.js';
 import type { Outlet, Result } from '../delivery/outlet.js';
 import type { Surroundings } from '../delivery/surroundings.js';
+import { Witness } from '../delivery/witness.js';
 import { EventFault } from '../event-fault.js';
 import type { Consumer, Route } from '../table/table.js';
-import type { Failure } from './dead-letter.js';
+import { failureFields, type Failure } from './dead-letter.js';
 import type { Replanned } from './replan.js';
 
 export interface Redelivered {
@@ -34,7 +35,9 @@ export class Redelivery {
 
   /** Events keep the order of the calls. */
   async send({ reader, event, plan }: Exclude<Replanned, { nowhere: string }>): Promise<Redelivered> {
-    const ticket = new Ticket({ ...event, settle: () => undefined }, plan, performance.now());
+    const witness = new Witness(this.#around, reader, { isReplay: true });
+    const ticket = new Ticket({ ...event, settle: () => undefined }, plan, performance.now(), witness);
+    witness.taken(ticket, plan);
     const sent = plan.copies.map(async ({ destination: { name }, event: copy }) => {
       const outlet = this.#outletsOf(reader).find((candidate) => candidate.name === name) as Outlet;
       const delivery = new Delivery(copy, ticket, plan.lane, ++this.#sequence);
@@ -43,6 +46,7 @@ export class Redelivery {
         outlet.add(delivery);
         outlet.flush();
       });
+      if (typeof result === 'string') ticket.spans?.done(name, result);
       return { destination: name, result, attempts: delivery.attempts };
     });
     const results = await Promise.all(sent);
@@ -51,7 +55,10 @@ export class Redelivery {
       ...results.flatMap(({ result: fault, ...rest }) => (fault instanceof EventFault ? [{ ...rest, fault }] : [])),
     ];
     const reached = results.filter(({ result }) => typeof result === 'string').map(({ destination }) => destination);
-    return { reached, duplicate: results.every(({ result }) => result === 'duplicate'), failure };
+    const duplicate = results.every(({ result }) => result === 'duplicate');
+    if (failure) ticket.spans?.deadLettered(failureFields(failure));
+    ticket.spans?.end(failure ? 'dead_lettered' : duplicate ? 'duplicate' : 'delivered');
+    return { reached, duplicate, failure };
   }
 
   async close(): Promise<void> {

@@ -21,6 +21,7 @@ export class DedupingOutlet implements Outlet {
   /** By the id of each delivery that is on its way: the repeats of it that came meanwhile. */
   readonly #repeats = new Map<string, Delivery[]>();
   #problem: string | undefined;
+  #asked: Delivery[] = [];
   #lookingUp = false;
   #marking = 0;
 
@@ -55,6 +56,10 @@ export class DedupingOutlet implements Outlet {
     if (!this.#lookingUp) void this.#lookUp();
   }
 
+  held(): Delivery[] {
+    return [...(this.#inner.held?.() ?? []), ...this.#asked, ...this.#waiting];
+  }
+
   /** A route's outlets share their marks, and close together. */
   async close(): Promise<void> {
     this.#closed.abort();
@@ -65,7 +70,7 @@ export class DedupingOutlet implements Outlet {
   async #lookUp(): Promise<void> {
     this.#lookingUp = true;
     while (this.#waiting.length > 0) {
-      const batch = this.#waiting.splice(0, LOOKUPS_AT_ONCE);
+      const batch = (this.#asked = this.#waiting.splice(0, LOOKUPS_AT_ONCE));
       const seen = await this.#ask((marks) =>
         Promise.all(
           batch.map(({ dedupeId }) =>
@@ -73,6 +78,7 @@ export class DedupingOutlet implements Outlet {
           ),
         ),
       );
+      this.#asked = [];
       if (!seen) return;
       batch.forEach((delivery, index) =>
         seen[index] ? this.#dropAll(delivery, [delivery]) : this.#inner.add(delivery),

@@ -1,9 +1,12 @@
 import type { EventFault } from '../event-fault.js';
 import { OUTCOMES, weightOf, type Field, type Header, type Outcome } from '../event.js';
 import type { Receipt } from '../gateway.js';
+import type { Trail } from '../journal/trail.js';
 import type { Copy } from '../plan/destination.js';
 import type { Plan } from '../plan/plan.js';
 import type { Scope } from '../plan/scope.js';
+import type { EventSpans } from '../tracing/tracing.js';
+import type { Witness } from './witness.js';
 
 /** Follows one event until each of its copies and dead letters is safe somewhere. */
 export class Ticket {
@@ -12,14 +15,19 @@ export class Ticket {
   readonly tenant: string | undefined;
   readonly weight: number;
   readonly receivedAt: number;
+  readonly witness: Witness | undefined;
   outcome: Outcome = 'filtered';
+  /** The witness sets these two, for an event that is on record and one that is sampled. */
+  trail: Trail | undefined;
+  spans: EventSpans | undefined;
   #open: number;
 
-  constructor(receipt: Receipt, plan: Plan, receivedAt: number) {
+  constructor(receipt: Receipt, plan: Plan, receivedAt: number, witness?: Witness) {
     this.receipt = receipt;
     this.id = plan.id;
     this.tenant = plan.tenant;
     this.receivedAt = receivedAt;
+    this.witness = witness;
     this.#open = plan.copies.length + plan.failures.length;
     this.weight = weightOf(receipt);
     for (const { event } of plan.copies)

@@ -113,6 +113,10 @@ export class Outbox implements Outlet {
     this.#writer.write(batch);
   }
 
+  held(): Delivery[] {
+    return this.#waiting.concat(this.#admitted, this.#suspects.held());
+  }
+
   async close(): Promise<void> {
     this.#closed.abort();
     this.#options.pace?.close();
@@ -153,6 +157,7 @@ export class Outbox implements Outlet {
       );
     } else {
       this.#failed.push([delivery, refusal]);
+      delivery.ticket.witness?.failed(this.name, delivery.ticket, refusal.cause);
     }
   }
 

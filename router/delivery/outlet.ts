@@ -22,6 +22,8 @@ export interface Outlet {
   /** Queues a delivery, in source order. Nothing starts before `flush`. */
   add(delivery: Delivery): void;
   flush(): void;
+  /** The deliveries that wait for their turn. */
+  held?(): Iterable<Delivery>;
   /** A stop has begun, so it should start nothing that takes long. */
   finish?(): void;
   /** Whatever has no result gets none, and its source will send it again. */

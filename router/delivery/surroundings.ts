@@ -1,3 +1,4 @@
+import { Recorders } from '../journal/recorders.js';
 import { withFields, type Log } from '../log.js';
 import type { MarkTable } from '../marks/mark-table.js';
 import { RouteCounts } from '../metrics/counts.js';
@@ -6,12 +7,15 @@ import type { Store } from '../store.js';
 import { SummarisingLog } from '../summarising-log.js';
 import type { MarkSettings } from '../table/consumer-schema.js';
 import type { Broker, Consumer, Table } from '../table/table.js';
+import type { Tracing } from '../tracing/tracing.js';
 import { Link } from './link.js';
 import type { OnDone, Outlet } from './outlet.js';
 import { Supervisor } from './supervisor.js';
 
 /** What the core needs from the folders that it may not import. */
 export interface Parts {
+  /** Undefined while OpenTelemetry is off. */
+  readonly tracing: Tracing | undefined;
   openStore(): Promise<Store>;
   /** For marks in a database. `scope` keeps one reader's apart from all others. */
   openMarks(settings: MarkSettings, scope: string, transactions: number): Promise<MarkTable>;
@@ -26,6 +30,7 @@ export class Surroundings {
   onLinkUp: (() => void) | undefined;
   readonly log: SummarisingLog;
   readonly store: Supervisor<Store>;
+  readonly recorders: Recorders;
   readonly #counts = new Map<string, RouteCounts>();
 
   private constructor(table: Table, parts: Parts, output: Log) {
@@ -34,6 +39,7 @@ export class Surroundings {
     this.log = new SummarisingLog(output);
     const open = async (): Promise<Store> => prepared(await parts.openStore(), this.table);
     this.store = new Supervisor({ what: 'Store', log: this.log, open });
+    this.recorders = new Recorders(this.store, this.log);
   }
 
   /** Resolves without waiting for any broker. */
@@ -92,6 +98,7 @@ export class Surroundings {
   }
 
   async close(): Promise<void> {
+    await Promise.all([this.recorders.close(), this.parts.tracing?.flush()]);
     await Promise.all([this.store, ...this.links.values()].map((supervisor) => supervisor.stop()));
     this.log.close();
   }

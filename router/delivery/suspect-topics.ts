@@ -62,13 +62,15 @@ export class SuspectTopics {
     return this.#suspects.size > 0 && this.#suspects.get(delivery.topic)?.held?.push(delivery) !== undefined;
   }
 
+  held(): Delivery[] {
+    return [...this.#suspects.values()].flatMap(({ held }) => held ?? []);
+  }
+
   /** Gives back all that was set aside, for another attempt. */
   release(): Delivery[] {
-    return [...this.#suspects.values()].flatMap((suspect) => {
-      const { held = [] } = suspect;
-      suspect.held = undefined;
-      return held;
-    });
+    const held = this.held();
+    for (const suspect of this.#suspects.values()) suspect.held = undefined;
+    return held;
   }
 
   /** What was learned before an outage says nothing about afterwards. */

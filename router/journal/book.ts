@@ -11,10 +11,11 @@ const SHARDS = 32;
 /** Holds no steps, but notes of those that could not be written. */
 export const LOSSES = 'losses';
 
+/** The most that a block of several steps has. */
+export const BLOCK_BYTES = { journal: 16_384, failures: 2048 } as const;
+
 /** A route's journal, or the mesh's record of failures. It drops its oldest blocks to stay within its limits. */
 export interface Book {
-  /** The most that a block of several steps should have. */
-  readonly blockBytes: number;
   /** Creates the book if it is missing. A repeat of an id is stored once. */
   append(shard: string, block: Buffer, id: string): Promise<void>;
   /** Oldest first. */
@@ -39,6 +40,12 @@ export interface Loss {
   readonly steps: number;
   readonly from: number;
   readonly until: number;
+}
+
+export function together(earlier: Loss | undefined, loss: Loss): Loss {
+  if (!earlier) return loss;
+  const [from, until] = [Math.min(earlier.from, loss.from), Math.max(earlier.until, loss.until)];
+  return { steps: earlier.steps + loss.steps, from, until };
 }
 
 export interface Block {

@@ -4,7 +4,7 @@ import type { ReplicaReport } from '../running/report.js';
 import type { Store } from '../store.js';
 import { formatDuration } from '../table/scalars.js';
 import { namesEvents, type Consumer, type Route, type Table } from '../table/table.js';
-import { LOSSES, blocksOf, type Book } from './book.js';
+import { LOSSES, blocksOf, together, type Book, type Loss } from './book.js';
 import type { Gap, GapReason, Step } from './step.js';
 import { readersOnTheWay, unfinishedIn } from './way.js';
 
@@ -55,7 +55,7 @@ function whyPartial(reader: Route | Consumer, own: readonly Step[], status: Rout
       ? 'It is still in flight, or its source will send it again'
       : 'It is still in flight, or was read again after a restart and then left no record';
     whys.push(['unfinished', `no outcome is on record for ${open.join(', ')}. ${delay ? `Now ${delay}` : since}.`]);
-  } else if (own.at(-1)?.kind === 'buffered') {
+  } else if (reader.journal && own.some(({ kind }) => kind === 'buffered') && !own.some(({ matched }) => matched)) {
     whys.push(['unfinished', `it has not come out of the buffer${delay ? `: ${delay}` : ''}.`]);
   }
   return whys;
@@ -104,12 +104,9 @@ function delayOf({ state, lag, waitingFor }: RouteStatus): string | undefined {
 
 /** By route. */
 async function lossesIn(book: Book): Promise<Map<string, string>> {
-  const sums = new Map<string, { steps: number; from: number; until: number }>();
-  for await (const { route, loss } of blocksOf(book, LOSSES)) {
-    const sum = sums.get(route);
-    if (loss)
-      sums.set(route, { steps: (sum?.steps ?? 0) + loss.steps, from: sum?.from ?? loss.from, until: loss.until });
-  }
+  const sums = new Map<string, Loss>();
+  for await (const { route, loss } of blocksOf(book, LOSSES))
+    if (loss) sums.set(route, together(sums.get(route), loss));
   return new Map(
     [...sums].map(([route, { steps, from, until }]) => [
       route,

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { DeadLetterEntry } from '../dead-letters/dead-letter.js';
 import type { Store, StoredLetter } from '../store.js';
-import { encodeBlocks, shardOf, type Entry } from './book.js';
+import { BLOCK_BYTES, encodeBlocks, shardOf, type Entry } from './book.js';
 
 /** The failure that an entry tells of. After a failed replay, that is the replay's. */
 export function failureOf(entry: DeadLetterEntry): Entry {
@@ -57,6 +57,6 @@ async function write(
   by: string,
   steps: Entry[],
 ): Promise<void> {
-  for (const block of encodeBlocks({ route, by, steps }, failures.blockBytes))
+  for (const block of encodeBlocks({ route, by, steps }, BLOCK_BYTES.failures))
     await failures.append(String(shardOf(eventId)), block, randomUUID());
 }

@@ -24,6 +24,8 @@ export interface Plan {
   tenant?: string | undefined;
   /** Whose rate it counts against. */
   sender?: string | undefined;
+  /** Why no destination was to get it, where a `when` is the reason. */
+  unmatched?: string | undefined;
   /** What its expressions saw. Undefined if the route does not read its topic. */
   scope?: Scope | undefined;
 }
@@ -43,6 +45,7 @@ export function planEvent(route: Route | Consumer, event: IncomingEvent, only?: 
     scope: undefined,
     tenant: undefined,
     sender: undefined,
+    unmatched: undefined,
   };
   // A broker may send more than we ask for now, such as for a subscription that an earlier table made.
   const pattern = route.source.patterns.find((candidate) => candidate.matches(event.topic));
@@ -191,6 +194,7 @@ export function isEcho({ echoes }: Target, { content: { path } }: Scope): boolea
 }
 
 function planUnmatched(route: Reader, plan: Plan, why: string): void {
+  plan.unmatched = why;
   if (route.unmatched === 'dead-letter')
     plan.failures.push({ destination: undefined, fault: new EventFault('unmatched', why) });
 }

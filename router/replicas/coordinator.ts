@@ -1,7 +1,7 @@
-import { hostname } from 'node:os';
 import { Supervisor } from '../delivery/supervisor.js';
 import type { Surroundings } from '../delivery/surroundings.js';
 import { newHolder } from '../marks/holder.js';
+import { PROCESS_NAME } from '../process-name.js';
 import type { Layout } from '../running/layout.js';
 import { atMost } from '../waiting.js';
 import { assign } from './assign.js';
@@ -32,7 +32,7 @@ export interface CoordinatorHost {
  * so a thousand routes cost one heartbeat. While the store is unreachable, what was last known stands.
  */
 export class Coordinator {
-  readonly name = `${hostname()}:${process.pid}`;
+  readonly name = PROCESS_NAME;
   readonly #holder = newHolder();
   readonly #host: CoordinatorHost;
   readonly #session: Supervisor<Presence>;

@@ -5,6 +5,7 @@ import type { OnDoneAt } from '../delivery/open-outlets.js';
 import type { Outlet, Result } from '../delivery/outlet.js';
 import { Supervisor } from '../delivery/supervisor.js';
 import type { Surroundings } from '../delivery/surroundings.js';
+import type { Witness } from '../delivery/witness.js';
 import { EventFault } from '../event-fault.js';
 import type { Outcome } from '../event.js';
 import { Contested, type Door, type Receipt, type Receiver, type Session, type Source } from '../gateway.js';
@@ -13,6 +14,7 @@ import type { Books } from '../metrics/counts.js';
 import type { Needs } from '../plan/lookups.js';
 import type { Plan } from '../plan/plan.js';
 import type { Consumer, Route } from '../table/table.js';
+import { traceFields } from '../tracing/ids.js';
 import { atMost, perTurn, sleep } from '../waiting.js';
 import type { Feed } from './feed.js';
 import { Doorkeeper } from './doorkeeper.js';
@@ -30,6 +32,7 @@ export interface FlowOptions {
   readonly reader: Route | Consumer;
   readonly feed: Feed;
   readonly books: Books;
+  readonly witness: Witness;
   /** Whether it only fills a buffer. */
   readonly isIntake?: true;
   /** Undefined for an event that is none of this flow's business. */
@@ -118,6 +121,11 @@ export class Flow implements Receiver {
     return (await this.source.current?.lag().catch(() => undefined)) === 0 && this.window.events === 0;
   }
 
+  /** Call every second or so. */
+  noteWaiting(): void {
+    this.#options.witness.lookAt(this.outlets);
+  }
+
   receive(receipts: Receipt[]): void {
     if (this.#state === 'stopped') return;
     if (this.#gate) this.#gate.take(receipts);
@@ -136,7 +144,7 @@ export class Flow implements Receiver {
   }
 
   async #stop(): Promise<void> {
-    const { books } = this.#options;
+    const { books, witness } = this.#options;
     this.#state = 'finishing';
     this.source.retire();
     this.#gate?.stop();
@@ -148,6 +156,7 @@ export class Flow implements Receiver {
     while (busy() && performance.now() < deadline) await sleep(10);
 
     this.#state = 'stopped';
+    witness.close(this.outlets);
     books.handedBack += this.window.events;
     books.inFlight -= this.window.events;
     this.#deadLetters.close();
@@ -196,10 +205,11 @@ export class Flow implements Receiver {
   }
 
   #take(receipt: Receipt, planned: Plan, now: number): void {
-    const { books, reader } = this.#options;
+    const { books, reader, witness } = this.#options;
     const isTooFast = planned.copies.length > 0 && this.#throttle?.allows(planned.sender ?? '') === false;
     const plan = isTooFast && reader.limit?.excess === 'dead-letter' ? pastItsRate(planned) : planned;
-    const ticket = new Ticket(receipt, plan, now);
+    const ticket = new Ticket(receipt, plan, now, witness);
+    witness.taken(ticket, plan);
     books.received++;
     books.inFlight++;
     books.missingFields += plan.missingFields;
@@ -222,8 +232,11 @@ export class Flow implements Receiver {
   }
 
   #onDone(outlet: string, delivery: Delivery, result: Result): Promise<void> | void {
-    if (!(result instanceof EventFault)) return this.#finishOne(delivery.ticket, result);
-    const { reader } = this.#options;
+    const { reader, witness } = this.#options;
+    if (!(result instanceof EventFault)) {
+      witness.done(outlet, delivery, result);
+      return this.#finishOne(delivery.ticket, result);
+    }
     return this.#deadLetter(delivery.ticket, {
       // What a buffer refuses has failed for the whole route.
       destination: reader.destinations.find(({ name }) => name === outlet)?.name,
@@ -234,7 +247,7 @@ export class Flow implements Receiver {
   }
 
   async #deadLetter(ticket: Ticket, failure: Failure): Promise<void> {
-    const { around, reader } = this.#options;
+    const { around, reader, witness } = this.#options;
     const { destination, fault } = failure;
     const letter = deadLetterOf(around.table.name, reader, ticket, failure);
     await this.#deadLetters.add(letter);
@@ -245,7 +258,9 @@ export class Flow implements Receiver {
       reason: fault.reason,
       error: letter.entry.error,
       id: letter.entry.id,
+      ...traceFields(ticket),
     });
+    witness.deadLettered(ticket, letter.entry);
     this.#finishOne(ticket, 'dead_lettered');
   }
 
@@ -257,7 +272,8 @@ export class Flow implements Receiver {
 
   /** Every outcome frees its slot here, and nowhere else. */
   #settle(ticket: Ticket): void {
-    const { books } = this.#options;
+    const { books, witness } = this.#options;
+    witness.settled(ticket);
     books.settled[ticket.outcome]++;
     books.inFlight--;
     ticket.receipt.settle(ticket.outcome);

@@ -1,6 +1,7 @@
 // The two kinds of flow: to a reader's destinations, and into its buffer.
-import { openIntake, planIntake } from '../buffer/intake.js';
+import { idInBuffer, openIntake, planIntake } from '../buffer/intake.js';
 import { openOutlets, type OutletOptions } from '../delivery/open-outlets.js';
+import { Witness } from '../delivery/witness.js';
 import { Books } from '../metrics/counts.js';
 import { needsOf } from '../plan/lookups.js';
 import { planEvent } from '../plan/plan.js';
@@ -18,6 +19,7 @@ export function deliveringFlow(
   return new Flow({
     books: around.countsOf(reader.name),
     plan: (receipt) => planEvent(reader, receipt, options.only),
+    witness: new Witness(around, reader, { only: options.only }),
     needs: needsOf(reader, options.only),
     openOutlets: (onDone) => openOutlets(around, reader, options, onDone),
     ...start,
@@ -32,6 +34,7 @@ export function intakeFlow(start: FlowStart, route: Route): Flow {
     ...start,
     books: new Books(),
     isIntake: true,
+    witness: new Witness(around, route, { idInBuffer: (ticket) => idInBuffer(route, ticket) }),
     plan: (receipt) => planIntake(route, receipt),
     openOutlets: (onDone) => [openIntake(around, route, buffer, onDone)],
   });

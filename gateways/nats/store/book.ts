@@ -9,19 +9,16 @@ import { scan } from './reading.js';
 import type { Records } from './records.js';
 
 const DUPLICATE_WINDOW_MS = 60_000;
-const JOURNAL_BLOCK_BYTES = 16_384;
-const FAILURE_BLOCK_BYTES = 2048;
 /** A count, since a server sets aside all of a limit in bytes, and a small one would then refuse the stream. */
 const FAILURE_BLOCKS = 250_000;
 
 interface BookArea extends Area {
-  readonly blockBytes: number;
   readonly maxBlocks?: number;
 }
 
 export function failureBook(records: Records, mesh: string, maxAge: number | undefined): Book {
   const area = areaOf(mesh, 'failures', { maxAge });
-  return new JetStreamBook(records, { ...area, blockBytes: FAILURE_BLOCK_BYTES, maxBlocks: FAILURE_BLOCKS });
+  return new JetStreamBook(records, { ...area, maxBlocks: FAILURE_BLOCKS });
 }
 
 export function journalBook(records: Records, mesh: string, route: string, limits?: JournalLimits): Book {
@@ -30,7 +27,6 @@ export function journalBook(records: Records, mesh: string, route: string, limit
     prefix: `${storePrefix(mesh)}.journal.${route}`,
     maxAge: limits?.window,
     maxBytes: limits?.maxBytes,
-    blockBytes: JOURNAL_BLOCK_BYTES,
   });
 }
 
@@ -42,13 +38,11 @@ export async function journalBooks(records: Records, mesh: string): Promise<Map<
 
 /** A stream with one subject for each shard. Unlike the store's others, it drops old messages for room. */
 class JetStreamBook implements Book {
-  readonly blockBytes: number;
   readonly #records: Records;
   readonly #area: BookArea;
   #prepared: Promise<void> | undefined;
 
   constructor(records: Records, area: BookArea) {
-    this.blockBytes = Math.min(area.blockBytes, records.connection.maxPayload / 2);
     this.#records = records;
     this.#area = area;
   }

@@ -1,0 +1,37 @@
+// What the core knows of OpenTelemetry. Its packages are loaded by `start.ts`, and only when it is on.
+import type { DeadLetterEntry } from '../dead-letters/dead-letter.js';
+import type { Ticket } from '../delivery/delivery.js';
+import type { Header, Outcome } from '../event.js';
+import type { Plan } from '../plan/plan.js';
+import type { Broker, Consumer, Route } from '../table/table.js';
+
+export interface Tracing {
+  /** Undefined for an event that is not sampled. Otherwise it replaces the plan's copies by ones with their spans' context. */
+  begin(reader: Route | Consumer, ticket: Ticket, plan: Plan): EventSpans | undefined;
+  /** Runs a handler for an event that is not sampled, so that its own spans do not start traces. */
+  unsampled<T>(work: () => T): T;
+  /** Exports what is left, for a short while at most. Never rejects. */
+  flush(): Promise<void>;
+}
+
+/** The spans of one event on one route. */
+export interface EventSpans {
+  /** Within a handler, of the span that is active there. */
+  readonly ids: { readonly traceId: string; readonly spanId: string };
+  failed(outlet: string, cause: string): void;
+  done(outlet: string, result: 'delivered' | 'duplicate'): void;
+  deadLettered(entry: Pick<DeadLetterEntry, 'destination' | 'reason' | 'error'> & { readonly id?: string }): void;
+  /** One call of the handler or webhook. */
+  attempt(number: number): Operation;
+  /** One event that the handler publishes. */
+  publication(broker: Broker, topic: string, id: string): Operation;
+  end(outcome: Outcome | 'handed_back'): void;
+}
+
+export interface Operation {
+  /** `traceparent`, and `tracestate` if there is one. */
+  readonly headers: readonly Header[];
+  /** Spans that the work starts nest under this one. */
+  run<T>(work: () => T): T;
+  end(failure?: { readonly kind: string; readonly cause: string }): void;
+}
