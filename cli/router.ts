@@ -67,7 +67,7 @@ export async function launch(
   for (const name of wanted ?? []) readerNamed(whole, name);
   const table = select(whole);
   const settings = adminSettings(table, listen);
-  const parts = await partsFor(table, { handlers });
+  const parts = await partsFor(table, { handlers, log });
   const admin = listen === false ? undefined : await AdminServer.listen(settings);
   for (const warning of table.warnings) log.warn(warning);
   const answer = async (question: string): Promise<object> => {
