@@ -1,4 +1,6 @@
+import type { Grouped } from '../console/api/letter-index.js';
 import { drain } from './drain.js';
+import type { Measured } from './measured.js';
 import { figure, printTable, type Benchmark } from './report.js';
 import { Rig } from './rig.js';
 
@@ -10,6 +12,31 @@ const COMMANDS = [
   ['replay', '--all', '--dry-run'],
   ['replay', '--all', '--yes', '--set', 'amount=1'],
 ];
+
+/** The console's requests, of the router that has made the dead letters. */
+async function timeConsole(router: Measured, size: number): Promise<string[][]> {
+  const admin = /"admin":"(.*?)"/.exec(router.stderr)?.[1];
+  const get = async <T>(path: string): Promise<T> => (await fetch(`${admin}/api/${path}`)).json() as Promise<T>;
+  const timed = async (title: string, asks: (() => Promise<unknown>)[]): Promise<string[]> => {
+    const [started, seconds] = [performance.now(), [] as number[]];
+    for (const ask of asks) await ask().then(() => seconds.push((performance.now() - started) / 1000));
+    return [
+      `Console: ${title}`,
+      ...[size, seconds[0], seconds.at(-1), router.peakMegabytes].map((n) => figure(n ?? NaN)),
+    ];
+  };
+  let grouped!: Grouped;
+  const group = async (): Promise<Grouped> => (grouped = await get<Grouped>('groups'));
+  const toTheEnd = async (): Promise<void> => {
+    while (!grouped.complete) await group();
+    if (grouped.count !== size) throw new Error(`the console counts ${grouped.count} of ${size} dead letters`);
+  };
+  return [
+    await timed('groups, at first', [group, toTheEnd]),
+    await timed('groups, from then on', [group]),
+    await timed('a page of entries', [() => get(`groups/${grouped.groups[0]?.group}`)]),
+  ];
+}
 
 /** Has a router make this many dead letters, and runs each command on them. */
 function timeCommands(size: number): Promise<string[][]> {
@@ -23,9 +50,9 @@ function timeCommands(size: number): Promise<string[][]> {
     const table = rig.table({ brokers: { a: nats.broker }, store: { broker: 'a' }, routes });
     const router = rig.meshyard('run', '-c', table);
     await drain(router, size, () => nats.count('bench__dead-letters').catch(() => 0));
+    const rows = await timeConsole(router, size);
     await router.stop();
 
-    const rows = [];
     for (const words of COMMANDS) {
       const command = rig.meshyard('dlq', ...words, '-c', table);
       const seconds = await command.succeeds();
@@ -43,7 +70,7 @@ export const deadLetters: Benchmark = async () => {
   const rows = [];
   for (const size of SIZES) rows.push(...(await timeCommands(size)));
   printTable(
-    'The dead-letter commands',
+    'The dead-letter commands, and the console',
     ['`dlq`', 'Dead letters', 'First output, s', 'End, s', 'Peak MB'],
     rows.sort(([a = ''], [b = '']) => a.localeCompare(b)),
   );

@@ -1,5 +1,5 @@
 import { whoAmI } from '../router/dead-letters/history.js';
-import { steer } from '../router/replicas/pausing.js';
+import { steer, whilePaused } from '../router/replicas/pausing.js';
 import { print, printJson, say } from './output.js';
 import { withStore } from './store.js';
 import { followDev, loadTable, readerNamed } from './table.js';
@@ -12,11 +12,6 @@ export async function setPaused(options: CommonOptions, name: string, paused: bo
   if (late.length > 0) say(`warning: not yet confirmed by ${late.join(', ')}`);
   if (options.json) return printJson({ name, paused, unconfirmed: late });
   await print(paused ? `Paused ${name}, until \`meshyard resume ${name}\`.` : `Resumed ${name}.`);
-  const { broker } = reader.source;
-  if (!paused || broker.capabilities.history || (reader.kind === 'route' && reader.buffer)) return;
-  const { unconfirmed, sharing } = broker.capabilities;
-  if (sharing === 'holder') return;
-  const fate =
-    sharing === 'callers' ? 'answers its senders with 503' : 'queues its events, and may drop them past its limit';
-  say(`Meanwhile ${broker.name} ${unconfirmed ? 'keeps none of its events' : fate}.`);
+  const fate = paused && whilePaused(reader);
+  if (fate) say(fate);
 }

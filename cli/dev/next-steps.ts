@@ -2,9 +2,9 @@ import { shellWord } from '../../router/printable.js';
 import { tableOf } from '../../gateways/postgres/definition.js';
 import type { LocalBroker } from '../../router/protocol.js';
 import { shortPath } from '../../router/table/problems.js';
+import { sampleOf } from '../../router/table/sample.js';
 import { formatAddress, type Address } from '../../router/table/scalars.js';
 import { readersOf, type Reader, type Route, type Table } from '../../router/table/table.js';
-import type { TopicPattern } from '../../router/topics/pattern.js';
 import { columns, styled } from '../output.js';
 import { DEFAULT_TABLE } from '../table.js';
 
@@ -40,6 +40,7 @@ export function describeDev(
         : [],
     ),
     '',
+    ...(adminUrl ? [`${styled('bold', 'Open the console:')} ${adminUrl}/`, ''] : []),
     styled('bold', 'Try these in another terminal, from this folder:'),
     ...commands.flatMap((command) => (command ? [`  ${command}`] : [])),
     '',
@@ -80,17 +81,4 @@ function psql(reader: Reader): string {
   // Single quotes, which SQL is full of, are easier to read within double ones.
   const quoted = insert.includes('!') ? shellWord(insert) : `"${insert.replace(/["$`\\]/g, '\\$&')}"`;
   return `psql ${shellWord(reader.source.broker.settings.url?.[0] as string)} -c ${quoted}`;
-}
-
-function sampleOf({ source }: Reader): [topic: string, payload: string] {
-  const { levels, syntax } = source.patterns[0] as TopicPattern;
-  const topic = levels
-    .map((level) => (level.kind === 'literal' ? level.text : `${level.name ?? 'sample'}-1`))
-    .join(syntax.separator);
-  const { schema } = source.codec;
-  const examples = schema?.kind === 'json' ? schema.document.examples : undefined;
-  return [
-    topic,
-    JSON.stringify((Array.isArray(examples) ? (examples[0] as unknown) : undefined) ?? { hello: 'world' }),
-  ];
 }

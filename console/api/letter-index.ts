@@ -46,8 +46,10 @@ class Pass {
 export interface Grouped {
   readonly groups: readonly Group[];
   readonly count: number;
-  /** False while the queue is still being read, or read again. */
+  /** False until the queue has been read to its end once. */
   readonly complete: boolean;
+  /** False also while the figures count entries that have gone since. */
+  readonly current: boolean;
   readonly unevaluated: Selection['unevaluated'];
 }
 
@@ -55,6 +57,7 @@ export interface Grouped {
 export class LetterIndex {
   readonly #select: () => Selection;
   #pass: Pass;
+  #isComplete = false;
   #isOutdated = false;
   #restsUntil = 0;
   #updating: Promise<void> | undefined;
@@ -77,7 +80,8 @@ export class LetterIndex {
     return {
       groups,
       count: groups.reduce((sum, { count }) => sum + count, 0),
-      complete: !this.#updating && !this.#isOutdated,
+      complete: this.#isComplete,
+      current: this.#isComplete && !this.#isOutdated,
       unevaluated: this.#pass.selection.unevaluated,
     };
   }
@@ -94,6 +98,7 @@ export class LetterIndex {
   async #update(): Promise<void> {
     const isClosed = (): boolean => this.#isClosed;
     if (!this.#isOutdated) await this.#pass.catchUp(isClosed);
+    this.#isComplete = true;
     this.#isOutdated ||= await this.#pass.isOutdated();
     const started = performance.now();
     if (!this.#isOutdated || started < this.#restsUntil) return;

@@ -5,7 +5,7 @@ import { plural, printable } from '../../router/printable.js';
 import { usePoll, withQuery } from './calls.js';
 import { placeOf, sentence } from './format.js';
 import type { Tone } from './mesh.js';
-import { Badge, Card, Empty, Failure, Heading, Loading } from './parts/basics.js';
+import { Badge, Card, Empty, Failure, Heading, Loading, Prose } from './parts/basics.js';
 import { Timeline, type Moment } from './parts/timeline.js';
 import { linkTo } from './place.js';
 
@@ -100,9 +100,7 @@ export function TracePage({ id }: { readonly id: string | undefined }): VNode {
                     {routes.length > MOST_NAMES && ` and ${routes.length - MOST_NAMES} more`}:{' '}
                   </strong>
                 )}
-                {printable(text)
-                  .split('`')
-                  .map((part, index) => (index % 2 ? <code>{part}</code> : part))}
+                <Prose text={text} />
               </li>
             ))}
           </ul>

@@ -19,7 +19,7 @@ export async function steer(board: BoardStore, name: string, paused: boolean, wh
 export function whilePaused(reader: Route | Consumer): string | undefined {
   const { broker } = reader.source;
   const { history, unconfirmed, sharing } = broker.capabilities;
-  if (history || (reader.kind === 'route' && reader.buffer)) return undefined;
+  if (history || sharing === 'holder' || (reader.kind === 'route' && reader.buffer)) return undefined;
   const fate =
     sharing === 'callers' ? 'answers its senders with 503' : 'queues its events, and may drop them past its limit';
   return `Meanwhile ${broker.name} ${unconfirmed ? 'keeps none of its events' : fate}.`;

@@ -1,21 +1,10 @@
-import { cpSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { natsServerBinary } from '../../gateways/nats/binary.js';
-import { startDev } from '../kit/dev.js';
+import { packageCopy, startDev } from '../kit/dev.js';
 import { test } from '../kit/lab.js';
 import { testPort } from '../kit/ports.js';
-import { MAIN, ROOT } from '../kit/processes.js';
 import { until } from '../kit/until.js';
-
-/** A copy of the built package, so that a demo which someone is running in the checkout is left alone. */
-function packageCopy(lab) {
-  const cwd = lab.folder();
-  for (const part of ['dist', 'config', 'package.json']) cpSync(join(ROOT, part), join(cwd, part), { recursive: true });
-  symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
-  return { cwd, main: MAIN.replace(ROOT, `${cwd}/`) };
-}
 
 describe('the demo', () => {
   test('routes its sample traffic on busy ports, its suggestions work, and Ctrl-C leaves nothing behind', async ({

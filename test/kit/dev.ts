@@ -1,4 +1,7 @@
-import { launch, run } from './processes.js';
+import { cpSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { testPort } from './ports.js';
+import { MAIN, ROOT, launch, run } from './processes.js';
 import { until } from './until.js';
 
 /** Starts `meshyard dev` by this command, with its temporary files in a folder of the test's, and waits until it runs. */
@@ -17,4 +20,23 @@ export async function startDev(lab, [program, ...args], { cwd, env } = {}) {
     shell: (command) => run('sh', ['-c', command], { cwd }),
     servers: async () => (await run('ps', ['-eww', '-o', 'args'])).lines.filter((line) => line.includes(temporary)),
   });
+}
+
+/** A copy of the built package, so that a demo which someone is running in the checkout is left alone. */
+export function packageCopy(lab) {
+  const cwd = lab.folder();
+  for (const part of ['dist', 'config', 'package.json']) cpSync(join(ROOT, part), join(cwd, part), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
+  return { cwd, main: MAIN.replace(ROOT, `${cwd}/`) };
+}
+
+/** What `npm start` runs, in a copy of the package. `json` runs a command on it, and `url` is its console's. */
+export async function startDemo(lab) {
+  const { cwd, main } = packageCopy(lab);
+  const [east, west, edge, lake] = await Promise.all([0, 1, 2, 3].map(async () => `127.0.0.1:${await testPort()}`));
+  const env = { EAST_URL: east, WEST_URL: west, MQTT_URL: edge, KAFKA_URL: lake };
+  const dev = await startDev(lab, [process.execPath, main, 'dev', '--demo', '--listen', '127.0.0.1:0'], { cwd, env });
+  const json = async (words) =>
+    (await dev.shell(`node ${main} ${words} --json -c config/meshyard.yaml`)).lines.map((line) => JSON.parse(line));
+  return { json, url: /Open the console: (\S+)/.exec(dev.stdout)[1] };
 }

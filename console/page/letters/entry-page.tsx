@@ -6,7 +6,7 @@ import { plural, printable } from '../../../router/printable.js';
 import type { Shown } from '../../api/letters.js';
 import { usePoll } from '../calls.js';
 import { fieldText, moment, placeOf } from '../format.js';
-import { Badge, Card, Facts, Failure, Heading, Loading, Notice } from '../parts/basics.js';
+import { Badge, Card, Facts, Failure, Heading, Loading, Notice, Prose } from '../parts/basics.js';
 import { laidOutLike } from '../parts/marking.js';
 import { Payload } from '../parts/payload.js';
 import { linkTo } from '../place.js';
@@ -92,7 +92,9 @@ export function DeadLetterPage({ id }: { readonly id: string }): VNode {
         )}
       </Heading>
       {!isGone && <Failure error={error} />}
-      <Notice tone={isGone ? 'quiet' : 'warn'}>{printable(entry.error)}</Notice>
+      <Notice tone={isGone ? 'quiet' : 'warn'}>
+        <Prose text={entry.error} />
+      </Notice>
       <div class="columns">
         <Card title={shown.repaired ? 'Payload, as it was before the repair' : 'Payload'} aside={editButton}>
           {edited === undefined || isGone ? (

@@ -40,7 +40,7 @@ export function GroupPage({ id, filters }: { readonly id: string; readonly filte
       <Failure error={grouped.error ?? page.error} />
       {group && <Notice tone="warn">{causeOf(group)}</Notice>}
       <div class="columns">
-        <Card title="Repair the whole group" aside={!isWhole && <Loading>Counting…</Loading>}>
+        <Card title="Repair the whole group" aside={!grouped.value?.current && <Loading>Counting…</Loading>}>
           {example.value && <FailedPayload shown={example.value} />}
           {group && <SetFields text={fields} onChange={setFields} />}
           <Actions

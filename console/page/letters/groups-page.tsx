@@ -10,7 +10,7 @@ import type { Grouped } from '../../api/letter-index.js';
 import { usePoll, withQuery } from '../calls.js';
 import { placeOf, whole } from '../format.js';
 import { useMesh } from '../mesh.js';
-import { Ago, Badge, Card, Empty, Failure, Heading, Loading } from '../parts/basics.js';
+import { Ago, Badge, Card, Empty, Failure, Heading, Loading, Prose } from '../parts/basics.js';
 import { go, linkTo, type Query } from '../place.js';
 import { JobProgress, isOver } from './job-progress.js';
 
@@ -18,7 +18,7 @@ export const GROUPS_MS = 1500;
 const SHOWN = 50;
 
 /** The cause of a group of one has no need to leave anything out. */
-export const causeOf = ({ count, error, cause }: Group): string => printable(count === 1 ? error : cause);
+export const causeOf = ({ count, error, cause }: Group): VNode => <Prose text={count === 1 ? error : cause} />;
 
 function Filters({ filters }: { readonly filters: Query }): VNode {
   const { table } = useMesh();
@@ -98,7 +98,7 @@ function History(): VNode {
 export function GroupsPage({ filters }: { readonly filters: Query }): VNode {
   const { value, error } = usePoll<Grouped>(withQuery('groups', filters), GROUPS_MS);
   const [most, setMost] = useState(SHOWN);
-  const { groups = [], count = 0, complete, unevaluated } = value ?? {};
+  const { groups = [], count = 0, complete, current, unevaluated } = value ?? {};
   return (
     <>
       <Heading title="Dead letters" lead="Events that could not be delivered, by cause. Each has its original bytes." />
@@ -106,7 +106,7 @@ export function GroupsPage({ filters }: { readonly filters: Query }): VNode {
       <Failure error={error} />
       <Card
         title={value ? `${plural(count, 'dead letter')} in ${plural(groups.length, 'group')}` : 'Groups'}
-        aside={!complete && !error && <Loading>Reading the queue…</Loading>}
+        aside={!current && !error && <Loading>Reading the queue…</Loading>}
       >
         {!!unevaluated?.count && (
           <p class="muted">

@@ -3,7 +3,7 @@ import { printable } from '../../../router/printable.js';
 import type { JobState } from '../../api/jobs.js';
 import { call, useAction } from '../calls.js';
 import { sentence, whole } from '../format.js';
-import { Failure, Notice } from '../parts/basics.js';
+import { Failure, Notice, Prose } from '../parts/basics.js';
 import { linkTo } from '../place.js';
 
 const TITLES = { replay: 'Replay', 'dry-run': 'Dry run', discard: 'Discard' };
@@ -49,12 +49,13 @@ export function JobProgress({ job }: { readonly job: JobState }): VNode {
         {TITLES[action]}: {figures.join(', ') || 'no entries'}.
       </strong>{' '}
       {error && `${sentence(printable(error))}.`}
-      {action === 'dry-run' && 'Nothing was changed, and no handler or broker was asked.'}
+      {action === 'dry-run' && 'Nothing was changed, and no handler was called.'}
       <ul>
         {notes.map(({ id: entry, ending, text }) => (
           <li>
             {total > 1 && [<a href={linkTo(`dead-letters/${entry}`)}>{entry}</a>, ' ']}
-            {ENDINGS[ending]}: {printable(text)}
+            {total > 1 && `${ENDINGS[ending]}: `}
+            <Prose text={text} />
           </li>
         ))}
       </ul>

@@ -25,8 +25,18 @@ export function Notice({ tone, children }: Parent & { readonly tone: Tone }): VN
   );
 }
 
+/** A message of ours, which has keys and commands in backticks. */
+export function Prose({ text }: { readonly text: string }): VNode {
+  const parts = printable(text).split(/`([^`]+)`/);
+  return <>{parts.map((part, index) => (index % 2 ? <code>{part}</code> : part))}</>;
+}
+
 export function Failure({ error }: { readonly error: Error | undefined }): VNode | null {
-  return error ? <Notice tone="bad">{sentence(printable(error.message))}</Notice> : null;
+  return error ? (
+    <Notice tone="bad">
+      <Prose text={sentence(error.message)} />
+    </Notice>
+  ) : null;
 }
 
 export function Loading({ children }: Parent): VNode {

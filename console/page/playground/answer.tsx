@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { printable } from '../../../router/printable.js';
 import type { ExplanationJson, ResultJson } from '../../../router/trial/explanation-json.js';
 import { fieldText, sentence } from '../format.js';
-import { Badge, Facts } from '../parts/basics.js';
+import { Badge, Facts, Prose } from '../parts/basics.js';
 import { Payload } from '../parts/payload.js';
 
 const OUTCOMES = {
@@ -24,8 +24,16 @@ function Result({ name, result }: { readonly name: string; readonly result: Part
         <Badge tone={tone}>{outcome === 'delivered' && !broker ? 'called' : word}</Badge>
         {broker && <code class="muted">{printable(`${broker} ${topic}`)}</code>}
       </div>
-      {error && <p class="bad-text">{printable(`${reason}: ${error}`)}</p>}
-      {why && !error && <p>{sentence(printable(why))}.</p>}
+      {error && (
+        <p class="bad-text">
+          <Prose text={`${reason}: ${error}`} />
+        </p>
+      )}
+      {why && !error && (
+        <p>
+          <Prose text={sentence(why)} />.
+        </p>
+      )}
       <Facts
         rows={[
           ...values.map(({ expression, value }) => ['Value', `${expression} is ${value}`] as const),

@@ -8,6 +8,7 @@ export interface Draft {
   readonly event: TriedEvent;
   /** Its payload as it is being typed. Undefined for one that is no text. */
   readonly typed?: string | undefined;
+  readonly typedHeaders?: string;
   readonly edits: Readonly<Record<string, string>>;
 }
 

@@ -1,21 +1,19 @@
-import { Radio, Waypoints } from 'lucide-preact';
+import { Waypoints } from 'lucide-preact';
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { plural, printable } from '../../../router/printable.js';
+import { plural } from '../../../router/printable.js';
 import type { RouteDescription } from '../../api/description.js';
 import type { Finding } from '../../api/experiment.js';
-import type { Sample } from '../../api/live.js';
 import { call, usePoll, type CallError } from '../calls.js';
 import { useMesh } from '../mesh.js';
-import { Card, Empty, Failure, Heading, Loading, Notice } from '../parts/basics.js';
+import { Card, Empty, Failure, Heading, Loading, Notice, Prose } from '../parts/basics.js';
 import { laidOutLike } from '../parts/marking.js';
-import { Payload } from '../parts/payload.js';
 import { go } from '../place.js';
 import { Answer } from './answer.js';
-import { drafts, withEvent, type Draft, type TriedEvent } from './draft.js';
+import { drafts, withEvent, type Draft } from './draft.js';
+import { EventCard } from './event-card.js';
 
 const TYPING_MS = 150;
-const TAP_MS = 400;
 
 /** Asks a moment after the last key, and never while an earlier question is open. */
 function useFinding(request: object): { finding?: Finding; error?: CallError } {
@@ -29,28 +27,12 @@ function useFinding(request: object): { finding?: Finding; error?: CallError } {
         (error: CallError) => setState({ error }),
       );
     const timer = setTimeout(
-      () => (last.current = last.current.then(() => (isCurrent ? ask() : undefined))),
+      () => void (last.current = last.current.then(() => (isCurrent ? ask() : undefined))),
       TYPING_MS,
     );
     return () => ((isCurrent = false), clearTimeout(timer));
   }, [JSON.stringify(request)]);
   return state;
-}
-
-function TapButton({ route, onEvent }: { route: string; onEvent: (event: TriedEvent) => void }): VNode {
-  const [isOpen, setOpen] = useState(false);
-  const { value } = usePoll<{ events: Sample[] }>(isOpen ? `routes/${route}/tap` : undefined, TAP_MS);
-  useEffect(() => {
-    const sample = value?.events.find(({ payload }) => payload !== undefined);
-    if (!sample) return;
-    setOpen(false);
-    onEvent(sample as TriedEvent);
-  }, [value]);
-  return (
-    <button onClick={() => setOpen(!isOpen)}>
-      <Radio size={15} /> {isOpen ? 'Waiting for an event…' : 'Tap a live one'}
-    </button>
-  );
 }
 
 function Bench({ described }: { readonly described: RouteDescription }): VNode {
@@ -75,41 +57,13 @@ function Bench({ described }: { readonly described: RouteDescription }): VNode {
   return (
     <div class="columns">
       <div class="stack">
-        <Card title="Event" aside={<TapButton route={name} onEvent={(tapped) => change(withEvent(draft, tapped))} />}>
-          <label>
-            Topic on {broker}
-            <input
-              class="mono"
-              spellcheck={false}
-              value={event.topic}
-              onInput={(input) => change({ ...draft, event: { ...event, topic: input.currentTarget.value } })}
-            />
-          </label>
-          {typed === undefined ? (
-            <>
-              <Payload payload={event.payload} label="Payload" />
-              <button onClick={() => change(withEvent(draft, { ...event, payload: '' }))}>
-                Type a payload instead
-              </button>
-            </>
-          ) : (
-            <label>
-              Payload
-              <textarea
-                rows={10}
-                spellcheck={false}
-                value={typed}
-                onInput={(input) => change({ ...draft, typed: input.currentTarget.value })}
-              />
-            </label>
-          )}
-          {event.headers.length > 0 && <p class="muted">It comes with {plural(event.headers.length, 'header')}.</p>}
-        </Card>
+        <EventCard route={name} broker={broker} draft={draft} onChange={change} />
         <Card title="Expressions" aside={reset}>
           {expressions.map(({ at, text }) => (
             <label key={at} class={`expression ${at in edits ? 'edited' : ''}`}>
-              <code>{at}</code>
+              <code>{at.replace(/^to\./, '').replaceAll('.', '.\u200b')}</code>
               <textarea
+                aria-label={at}
                 rows={1}
                 spellcheck={false}
                 placeholder={at.endsWith('when') ? 'always' : 'left out'}
@@ -117,7 +71,11 @@ function Bench({ described }: { readonly described: RouteDescription }): VNode {
                 value={edits[at] ?? text}
                 onInput={(input) => edit(at, input.currentTarget.value, text)}
               />
-              {problemAt(at) && <span class="bad-text">{printable(problemAt(at) as string)}</span>}
+              {problemAt(at) && (
+                <span class="bad-text">
+                  <Prose text={problemAt(at) as string} />
+                </span>
+              )}
             </label>
           ))}
         </Card>
@@ -128,7 +86,7 @@ function Bench({ described }: { readonly described: RouteDescription }): VNode {
           {!finding && !error && <Loading>Compiling the table…</Loading>}
           {finding?.problems.map(({ path, message }) => (
             <Notice tone="warn">
-              <code>{path}</code>: {printable(message)}
+              <code>{path}</code>: <Prose text={message} />
             </Notice>
           ))}
           <Answer readers={finding?.readers ?? []} />

@@ -7,7 +7,7 @@ import type { LiveRoute } from '../../api/live.js';
 import { call, useAction, usePoll } from '../calls.js';
 import { duration, perSecond, sentence, short } from '../format.js';
 import { toneOf, useMesh } from '../mesh.js';
-import { Badge, Card, Failure, Heading, Loading, Notice } from '../parts/basics.js';
+import { Badge, Card, Failure, Heading, Loading, Notice, Prose } from '../parts/basics.js';
 import { Chart } from '../parts/chart.js';
 import { Confirm } from '../parts/confirm.js';
 import { linkTo } from '../place.js';
@@ -33,11 +33,15 @@ function Destinations({ route, described }: { route: LiveRoute; described: Route
               <details>
                 <summary>
                   <Badge tone={guarantee === 'at-most-once' ? 'warn' : 'quiet'}>{guarantee}</Badge>{' '}
-                  <span class="muted">{reason}</span>
+                  <span class="muted">
+                    <Prose text={reason} />
+                  </span>
                 </summary>
                 <ul class="muted">
                   {conditions.map((condition) => (
-                    <li>If {condition}.</li>
+                    <li>
+                      If <Prose text={condition} />.
+                    </li>
                   ))}
                   {conditions.length === 0 && <li>It has no further conditions.</li>}
                 </ul>
@@ -97,7 +101,11 @@ export function RoutePage({ name }: { readonly name: string }): VNode {
         </Confirm>
       )}
       <Failure error={steering.error ?? error} />
-      {route.state !== 'running' && <Notice tone={toneOf(route)}>{printable(whyOf(route))}</Notice>}
+      {route.state !== 'running' && (
+        <Notice tone={toneOf(route)}>
+          <Prose text={whyOf(route)} />
+        </Notice>
+      )}
       <div class="columns three">
         <Chart title="Rate" points={points} lines={['rate']} format={perSecond} least={1} absent="…" />
         <Chart

@@ -1,12 +1,14 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { plural, printable } from '../../../router/printable.js';
+import { plural } from '../../../router/printable.js';
 import type { LiveRoute } from '../../api/live.js';
 import { byTrouble, toneOf, useMesh, type Mesh, type Tone } from '../mesh.js';
-import { Notice } from '../parts/basics.js';
+import { Notice, Prose } from '../parts/basics.js';
 import { linkTo } from '../place.js';
 
 const MOST_CAUSES = 5;
 const MOST_NAMES = 3;
+const LEAST_LAG = 1000;
+const LAG_MS = 3000;
 
 interface Trouble {
   readonly tone: Tone;
@@ -40,6 +42,16 @@ function routeTroubles({ live }: Mesh): Trouble[] {
   });
 }
 
+/** A route can run without a fault, and still not keep up. */
+function laggards({ live, past }: Mesh): Trouble[] {
+  return live.routes.flatMap(({ name, state, lag }): Trouble[] => {
+    const earlier = past.get(name)?.findLast(({ at }) => at < live.at - LAG_MS)?.lag ?? Infinity;
+    if (state !== 'running' || !lag || lag < Math.max(LEAST_LAG, earlier + 1)) return [];
+    const what = [<a href={linkTo(`routes/${name}`)}>{name}</a>, ' is falling behind'];
+    return [{ tone: 'warn', what, why: `${plural(lag, 'event')} wait, and their number is growing.` }];
+  });
+}
+
 /** Causes come before what follows from them. */
 function troublesOf(mesh: Mesh): Trouble[] {
   const { storeProblem, brokers, silent, replicas, routes } = mesh.live;
@@ -53,6 +65,7 @@ function troublesOf(mesh: Mesh): Trouble[] {
       when(refusal, 'warn', `${name} refused a new table`, 'The old one runs on.'),
     ),
     ...routeTroubles(mesh),
+    ...laggards(mesh),
     ...routes
       .filter(({ books }) => books.lost > 0)
       .flatMap(({ name, books }) =>
@@ -69,7 +82,7 @@ export function Attention(): VNode {
     <section class="stack tight" aria-label="What needs attention">
       {troubles.slice(0, MOST_CAUSES).map(({ tone, what, why }) => (
         <Notice tone={tone}>
-          <strong>{what}:</strong> {printable(why)}
+          <strong>{what}:</strong> <Prose text={why} />
         </Notice>
       ))}
       {troubles.length > MOST_CAUSES && (

@@ -1,7 +1,7 @@
 import { Graph as Dagre, layout, type EdgeLabel, type GraphLabel, type NodeLabel, type Point } from '@dagrejs/dagre';
 import type { Graph, GraphEdge, GraphNode } from '../../../router/drawing/graph.js';
 
-export const NODE = { width: 184, height: 60 };
+export const NODE = { width: 204, height: 60 };
 export const LABEL = { width: 132, height: 44 };
 
 /** Positions are those of the centres. */
@@ -45,9 +45,10 @@ export function draw(graph: Graph, names: readonly string[], isNarrow: boolean):
 
 function place(nodes: readonly GraphNode[], edges: readonly GraphEdge[], isNarrow: boolean): Drawing {
   const graph = new Dagre<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
-  graph.setGraph({ rankdir: isNarrow ? 'TB' : 'LR', nodesep: 18, edgesep: 10, ranksep: 40, marginx: 4, marginy: 4 });
+  graph.setGraph({ rankdir: isNarrow ? 'TB' : 'LR', nodesep: 18, edgesep: 10, ranksep: 56, marginx: 4, marginy: 4 });
   for (const { id } of nodes) graph.setNode(id, { ...NODE });
-  for (const [index, { from, to, destination }] of edges.entries())
+  // Dagre puts the last edge on top.
+  for (const [index, { from, to, destination }] of [...edges.entries()].reverse())
     graph.setEdge(from, to, { ...(destination ? LABEL : { width: 24, height: 8 }), labelpos: 'c' }, String(index));
   layout(graph);
   const { width = 0, height = 0 } = graph.graph();
@@ -64,7 +65,16 @@ function place(nodes: readonly GraphNode[], edges: readonly GraphEdge[], isNarro
       const label = graph.edge(edge.from, edge.to, String(index));
       const [centre, from, to] = [at(label), at(graph.node(edge.from)), at(graph.node(edge.to))];
       const way = Math.sign(isNarrow ? to.y - from.y : to.x - from.x);
-      const between = label.points?.slice(1, -1) ?? [];
+      // The line runs straight through its label.
+      const [dx, dy] = isNarrow ? [0, (way * LABEL.height) / 4] : [(way * LABEL.width) / 2.5, 0];
+      const between = (label.points?.slice(1, -1) ?? []).flatMap(({ x, y }) =>
+        edge.destination && x === centre.x && y === centre.y
+          ? [
+              { x: x - dx, y: y - dy },
+              { x: x + dx, y: y + dy },
+            ]
+          : { x, y },
+      );
       return { ...edge, ...centre, points: [side(edge.from, way), ...between, side(edge.to, -way)] };
     }),
   };
