@@ -15,6 +15,7 @@ export {
   type HandlerEvent,
   type PublishOptions,
 } from '../consumers/handler.js';
+export type { StepContext, StepHandler } from '../consumers/sagas/step-handler.js';
 export { testHandler, type TestOptions, type TestResult } from '../consumers/test-handler.js';
 export type { Database } from '../router/marks/mark-table.js';
 export type { Fields as LogFields, Log } from '../router/log.js';

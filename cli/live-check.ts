@@ -4,7 +4,7 @@ import { errorText } from '../router/error-text.js';
 import type { TopicUse } from '../router/gateway.js';
 import { storedName } from '../router/names.js';
 import { layoutOf, sourceParts } from '../router/running/layout.js';
-import { readersOf, type Broker, type Table } from '../router/table/table.js';
+import { readersOf, sendersOf, type Broker, type Table } from '../router/table/table.js';
 import { TopicPattern } from '../router/topics/pattern.js';
 import { withGateway } from './gateway.js';
 
@@ -53,16 +53,17 @@ async function report(name: string, inspection: Promise<string[]>): Promise<Brok
   }
 }
 
-function usesOf({ name, routes, consumers, store }: Table, broker: Broker): TopicUse[] {
+function usesOf(table: Table, broker: Broker): TopicUse[] {
+  const { name, store } = table;
   const uses: TopicUse[] = [];
-  for (const reader of [...routes, ...consumers]) {
+  for (const reader of readersOf(table)) {
     const { source } = reader;
     const readsTwice = reader.kind === 'route' && reader.isolate && !reader.buffer;
     const position = storedName(name, reader.name, ...(sourceParts(layoutOf(reader))[0] ?? []));
     for (const pattern of source.broker === broker ? source.patterns : [])
       uses.push({ role: 'source', pattern, settings: source.settings, readsTwice, position });
   }
-  for (const to of routes.flatMap(({ destinations }) => destinations)) {
+  for (const to of sendersOf(table).flatMap(({ destinations }) => destinations)) {
     if (to.broker === broker) uses.push({ role: 'destination', pattern: to.topic.pattern });
   }
   if ('broker' in store && store.broker === broker) {

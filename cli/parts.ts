@@ -2,6 +2,7 @@ import { HandlerOutlet } from '../consumers/handler-outlet.js';
 import type { Handler } from '../consumers/handler.js';
 import { loadHandler } from '../consumers/load-handler.js';
 import { openMarks } from '../consumers/marks/open-marks.js';
+import type { SagaParts } from '../consumers/sagas/parts.js';
 import type { Parts } from '../router/delivery/surroundings.js';
 import type { Log } from '../router/log.js';
 import { suggest } from '../router/suggest.js';
@@ -11,6 +12,8 @@ import { createLog } from './logger.js';
 import { packageFile } from './package-files.js';
 import { openStore } from './store.js';
 import { UsageError } from './usage-error.js';
+
+const API = 'dist/cli/api.js';
 
 export type Handlers = Readonly<Record<string, Handler<never>>>;
 
@@ -32,11 +35,14 @@ export async function partsFor(table: Table, options: PartsOptions): Promise<Par
       Object.hasOwn(handlers, consumer.name) ? (handlers[consumer.name] as Handler) : await handlerOf(consumer),
     );
   }
+  const sagas = table.sagas.length > 0 ? await sagaPartsFor(table) : undefined;
   return {
     tracing,
     openStore: () => openStore(table),
     openMarks,
+    runSaga: (...args) => (sagas as SagaParts).runSaga(...args),
     openConsumer(written, around, onDone) {
+      if (sagas && written.kind === 'saga') return sagas.openConsumer(written, around, onDone);
       const consumer = Object.hasOwn(handlers, written.name) ? { ...written, webhook: undefined } : written;
       return new HandlerOutlet({ consumer, handler: loaded.get(consumer.name) as Handler, around, onDone, replaying });
     },
@@ -50,9 +56,13 @@ export function checkHandlerNames({ consumers }: Table, handlers: Handlers = {})
     throw new UsageError(`handlers: the table has no consumer "${unknown}". ${suggest(unknown, names)}`);
 }
 
+async function sagaPartsFor(table: Table): Promise<SagaParts> {
+  return (await import('../consumers/sagas/parts.js')).sagaParts(table, packageFile(API));
+}
+
 async function handlerOf({ name, handler, webhook, source }: Consumer): Promise<Handler> {
   if (webhook) return (await import('../consumers/webhook.js')).webhookHandler(webhook, source.codec);
   if (handler === undefined)
     throw new UsageError(`the consumer "${name}" has no handler. Pass \`handlers\` to startRouter too`);
-  return loadHandler(name, handler, packageFile('dist/cli/api.js'));
+  return loadHandler(`consumers.${name}.handler`, handler, packageFile(API));
 }

@@ -10,10 +10,11 @@ const loaded = new Map<string, { readonly digest: string; handler?: Handler }>()
 /**
  * Imports a handler's module, and compiles it first if it is TypeScript. `api` is the file that `meshyard` stands for
  * in it, so that a handler can import the error classes also where the package is not installed beside it.
+ * `path` is where the table names it.
  */
-export async function loadHandler(consumer: string, file: string, api: string): Promise<Handler> {
+export async function loadHandler(path: string, file: string, api: string): Promise<Handler> {
   const refuse = (message: string, line = 1, column = 1): TableError =>
-    new TableError([{ file, line, column, path: `consumers.${consumer}.handler`, message }]);
+    new TableError([{ file, line, column, path, message }]);
   const [before, digest] = [loaded.get(file), digestOf(file)];
   if (before?.digest === digest && before.handler) return before.handler;
   loaded.set(file, { digest });

@@ -25,7 +25,7 @@ export function payloadBytes(payload: unknown): Buffer | null {
 }
 
 /** Follows `JSON.stringify` on class instances, `toJSON` and undefined, and leaves alone what our writer does better. */
-function asJsonValue(value: unknown): unknown {
+export function asJsonValue(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || value instanceof Uint8Array || value instanceof Decimal)
     return value;
   if ('toJSON' in value && typeof value.toJSON === 'function') return asJsonValue((value.toJSON as () => unknown)());

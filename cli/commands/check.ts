@@ -1,14 +1,15 @@
 import { plural, printable } from '../../router/printable.js';
 import { consumerGuarantee, guaranteeOf, type Guarantee } from '../../router/table/guarantee.js';
 import { TableError, shortPath } from '../../router/table/problems.js';
-import { readersOf, type Consumer, type Route, type Table } from '../../router/table/table.js';
+import type { Consumer, Route, Table } from '../../router/table/table.js';
+import { guaranteeLines, sagaJson, sagaLines } from '../guarantees.js';
 import type { BrokerReport } from '../live-check.js';
 import { print, printJson, styled } from '../output.js';
 import { describeStore } from '../store.js';
 import { followDev, loadTable, withSubjects } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
-const COLOURS = { 'at-most-once': 'red', 'at-least-once': 'cyan', 'effectively-once': 'green' } as const;
+const ifAny = ({ length }: readonly unknown[], noun: string): string => (length > 0 ? `, ${plural(length, noun)}` : '');
 
 export default async function check(options: CommonOptions & { readonly live?: boolean }): Promise<void> {
   let table: Table;
@@ -30,13 +31,15 @@ export default async function check(options: CommonOptions & { readonly live?: b
       mesh: table.name,
       routes: table.routes.map(readerJson),
       consumers: table.consumers.map(readerJson),
+      sagas: table.sagas.map(sagaJson),
       hints: hintsOf(table),
       warnings: table.warnings,
       brokers,
     });
   await print(
-    `${shortPath(table.file)} is valid: ${plural(table.brokers.size, 'broker')}, ${plural(table.routes.length, 'route')}${table.consumers.length > 0 ? `, ${plural(table.consumers.length, 'consumer')}` : ''}. Dead letters go to ${describeStore(table)}.`,
-    ...readersOf(table).flatMap(readerLines),
+    `${shortPath(table.file)} is valid: ${plural(table.brokers.size, 'broker')}, ${plural(table.routes.length, 'route')}${ifAny(table.consumers, 'consumer')}${ifAny(table.sagas, 'saga')}. Dead letters go to ${describeStore(table)}.`,
+    ...[...table.routes, ...table.consumers].flatMap(readerLines),
+    ...table.sagas.flatMap(sagaLines),
     ...hintsOf(table).flatMap((hint) => ['', `${styled('cyan', 'hint')} ${hint}`]),
     ...table.warnings.flatMap((warning) => ['', `${styled('yellow', 'warning')} ${warning}`]),
     ...(brokers ?? []).flatMap(brokerLines),
@@ -66,7 +69,7 @@ interface Promised extends Guarantee {
 }
 
 function promisesOf(reader: Route | Consumer): Promised[] {
-  if (reader.kind === 'consumer') return [{ name: reader.destinations[0].name, ...consumerGuarantee(reader) }];
+  if (reader.kind !== 'route') return [{ name: reader.destinations[0].name, ...consumerGuarantee(reader) }];
   return reader.destinations.map((to) => ({
     name: to.name,
     broker: to.broker.name,
@@ -102,12 +105,9 @@ function traitsOf(reader: Route | Consumer): string[] {
 function readerLines(reader: Route | Consumer): string[] {
   const { name, source, order } = reader;
   const heading = `${styled('bold', name)} from ${source.broker.name} ${source.patterns.map(({ filter }) => filter).join(', ')} (${[`order: ${order}`, ...traitsOf(reader)].join(', ')})`;
-  const lines = promisesOf(reader).flatMap(({ name: to, broker, topic, guarantee, reason, conditions }) => [
-    `  ${to}${broker ? ` to ${broker} ${topic}` : ''}: ${styled(COLOURS[guarantee], guarantee)}`,
-    ...[`because ${reason}`, ...conditions.map((condition) => `if ${condition}`)].map((line) =>
-      styled('dim', `    ${line}`),
-    ),
-  ]);
+  const lines = promisesOf(reader).flatMap(({ name: to, broker, topic, ...guarantee }) =>
+    guaranteeLines(`${to}${broker ? ` to ${broker} ${topic}` : ''}`, guarantee),
+  );
   return ['', heading, ...lines];
 }
 

@@ -37,8 +37,17 @@ export function relocate(table: Table, urls: LocalUrls): Table {
       consumer.idempotency.store === 'redis' ? { ...consumer.idempotency, ...IN_THE_STORE } : consumer.idempotency;
     return moved(consumer.source).map((source) => ({ ...consumer, source, idempotency }));
   });
+  const sagas = table.sagas.flatMap((saga) => {
+    const [trigger, ...replies] = [saga.trigger, ...saga.replies].flatMap((reader) =>
+      moved(reader.source).map((source) => ({ ...reader, source })),
+    );
+    const { destinations } = saga.commands;
+    const commands = { ...saga.commands, destinations: destinations.flatMap(moved) };
+    const isWhole = replies.length === saga.replies.length && commands.destinations.length === destinations.length;
+    return trigger?.name === saga.name && isWhole ? [{ ...saga, trigger, replies, commands }] : [];
+  });
   const store = 'broker' in table.store ? (moved(table.store)[0] ?? table.store) : table.store;
-  return { ...table, brokers, routes, consumers, store: { ...store, replicas: 1 } };
+  return { ...table, brokers, routes, consumers, sagas, store: { ...store, replicas: 1 } };
 }
 
 function withoutLogin({ protocol }: Broker): object {

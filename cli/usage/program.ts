@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { packageFile } from '../package-files.js';
 import { addDeadLetterCommands } from './dead-letters.js';
 import { addEventCommands } from './events.js';
+import { addSagaCommands } from './sagas.js';
 import { addSteeringCommands } from './steering.js';
 import { addTableCommands } from './tables.js';
 import { addTrialCommands } from './trials.js';
@@ -30,5 +31,6 @@ export function createProgram(): Command {
   addTrialCommands(program);
   addSteeringCommands(program);
   addDeadLetterCommands(program);
+  addSagaCommands(program);
   return program;
 }

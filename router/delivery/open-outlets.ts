@@ -25,7 +25,7 @@ export function openOutlets(
   onDone: OnDoneAt,
 ): Outlet[] {
   const onDoneAt = (outlet: string): OnDone => onDone.bind(undefined, outlet);
-  if (reader.kind === 'consumer')
+  if (reader.kind !== 'route')
     return [around.parts.openConsumer(reader, around, onDoneAt(reader.destinations[0].name))];
   const marks = reader.dedupe && around.openMarks(reader.name, reader.dedupe);
   return reader.destinations

@@ -3,6 +3,7 @@ import { withFields, type Log } from '../log.js';
 import type { MarkTable } from '../marks/mark-table.js';
 import { RouteCounts } from '../metrics/counts.js';
 import type { GatewayHost } from '../protocol.js';
+import { SagaCounts, type SagaRunner } from '../sagas/saga-runner.js';
 import type { Store } from '../store.js';
 import { SummarisingLog } from '../summarising-log.js';
 import type { MarkSettings } from '../table/consumer-schema.js';
@@ -20,6 +21,8 @@ export interface Parts {
   /** For marks in a database. `scope` keeps one reader's apart from all others. */
   openMarks(settings: MarkSettings, scope: string, transactions: number): Promise<MarkTable>;
   openConsumer(consumer: Consumer, around: Surroundings, onDone: OnDone): Outlet;
+  /** `isInATable` tells whether some replica's table has a reader of that name. */
+  runSaga(name: string, around: Surroundings, isInATable: (reader: string) => boolean): SagaRunner;
 }
 
 /** What all routes and consumers of a table share, in a router or in a replay. */
@@ -32,6 +35,7 @@ export class Surroundings {
   readonly store: Supervisor<Store>;
   readonly recorders: Recorders;
   readonly #counts = new Map<string, RouteCounts>();
+  readonly #sagaCounts = new Map<string, SagaCounts>();
 
   private constructor(table: Table, parts: Parts, output: Log) {
     this.table = table;
@@ -81,6 +85,11 @@ export class Surroundings {
   countsOf(reader: string): RouteCounts {
     if (!this.#counts.has(reader)) this.#counts.set(reader, new RouteCounts());
     return this.#counts.get(reader) as RouteCounts;
+  }
+
+  sagaCountsOf(saga: string): SagaCounts {
+    if (!this.#sagaCounts.has(saga)) this.#sagaCounts.set(saga, new SagaCounts());
+    return this.#sagaCounts.get(saga) as SagaCounts;
   }
 
   /** A reader's marks, kept connected until the caller stops them. */

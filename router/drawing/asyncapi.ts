@@ -4,6 +4,7 @@ import type { Destination } from '../plan/destination.js';
 import type { Bindings } from '../protocol.js';
 import type { Codec } from '../schemas/codec.js';
 import { guaranteeOf } from '../table/guarantee.js';
+import { WITHIN, sagaOfReader } from '../table/saga.js';
 import { formatAddress } from '../table/scalars.js';
 import { readersOf, type Broker, type Consumer, type Route, type Table } from '../table/table.js';
 import type { TopicPattern } from '../topics/pattern.js';
@@ -36,7 +37,10 @@ export function asyncApiOf(table: Table, version: string): object {
   );
   const channels = new Map<string, Channel & { id: string }>();
   const operations: Record<string, object> = {};
-  for (const use of readersOf(table).flatMap((reader) => usesOf(reader, schemas))) {
+  const commands = table.sagas
+    .flatMap((saga) => usesOf(saga.commands, schemas))
+    .filter(({ action }) => action === 'send');
+  for (const use of [...readersOf(table).flatMap((reader) => usesOf(reader, schemas)), ...commands]) {
     const { broker, pattern, action, description, messages } = use;
     const bindings = broker.protocol.bindings({ ...use, mesh: table.name, broker: broker.settings });
     const { address, parameters } = addressOf(pattern);
@@ -104,7 +108,8 @@ function addressOf({ levels, syntax }: TopicPattern): { address: string; paramet
 }
 
 function usesOf(reader: Route | Consumer, schemas: object): Use[] {
-  const { name, source, versions, when } = reader;
+  const { source, versions, when } = reader;
+  const name = reader.name.replaceAll(WITHIN, '.');
   const messageOf = ({ contract, contentType }: Codec, cloudevents: string | undefined): object => {
     const payload =
       contract && Object.hasOwn(schemas, contract.name) ? ref('components', 'schemas', contract.name) : undefined;
@@ -131,11 +136,11 @@ function usesOf(reader: Route | Consumer, schemas: object): Use[] {
   const receives = source.patterns.map((pattern, index): Use => ({
     id: `${name}.receive${index === 0 ? '' : index + 1}`,
     action: 'receive',
-    reader: name,
+    reader: reader.name,
     broker: source.broker,
     pattern,
     settings: source.settings,
-    description: `The ${reader.kind} ${name} reads these${when ? `, and keeps those for which \`${when.source}\`` : ''}.`,
+    description: `The ${reader.kind} ${sagaOfReader(reader.name)} reads these${when ? `, and keeps those for which \`${when.source}\`` : ''}.`,
     messages: incoming,
   }));
   const sendOf = (route: Route, to: Destination): Use => ({

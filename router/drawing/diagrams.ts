@@ -14,8 +14,8 @@ const mermaidText = (text: string): string =>
 
 const dotText = (text: string): string => `"${text.replaceAll('&', '&amp;').replace(/["\\]/g, '\\$&')}"`;
 
-const MERMAID_BRACKETS = { topic: ['[', ']'], route: ['([', '])'], consumer: ['[[', ']]'] };
-const DOT_SHAPES = { topic: 'box', route: 'ellipse', consumer: 'component' };
+const MERMAID_BRACKETS = { topic: ['[', ']'], route: ['([', '])'], consumer: ['[[', ']]'], saga: ['{{', '}}'] };
+const DOT_SHAPES = { topic: 'box', route: 'ellipse', consumer: 'component', saga: 'hexagon' };
 
 const NOTATIONS = {
   mermaid: {

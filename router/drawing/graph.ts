@@ -1,12 +1,12 @@
 import { clip, printable } from '../printable.js';
 import { sameBroker } from '../table/cycles.js';
-import { readersOf, type Broker, type Table } from '../table/table.js';
+import type { Broker, Table } from '../table/table.js';
 import type { TopicPattern } from '../topics/pattern.js';
 
 export interface GraphNode {
   /** Letters and digits only. */
   readonly id: string;
-  readonly kind: 'topic' | 'route' | 'consumer';
+  readonly kind: 'topic' | 'route' | 'consumer' | 'saga';
   readonly label: string;
   /** For a topic. */
   readonly broker?: string;
@@ -54,7 +54,8 @@ export function graphOf(table: Table): Graph {
     return topic.id;
   };
   const edges: GraphEdge[] = [];
-  const readers = readersOf(table).map((reader, index): GraphNode => {
+  const { routes, consumers, sagas } = table;
+  const readers = [...routes, ...consumers, ...sagas.map(({ trigger }) => trigger)].map((reader, index): GraphNode => {
     const { source, when } = reader;
     const id = `r${index}`;
     for (const pattern of source.patterns)
@@ -66,6 +67,11 @@ export function graphOf(table: Table): Graph {
     for (const to of reader.kind === 'route' ? reader.destinations : []) {
       const label = to.when ? `${to.name}, if ${oneLine(to.when.source)}` : to.name;
       edges.push({ from: id, to: topicOf(to.broker, to.topic.pattern, written), label, destination: to.name });
+    }
+    for (const { name, send, await: awaited } of sagas.find((saga) => saga.trigger === reader)?.steps ?? []) {
+      if (send) edges.push({ from: id, to: topicOf(send.broker, send.topic.pattern, written), label: name });
+      for (const { broker, patterns } of awaited ? [awaited.reader.source] : [])
+        edges.push(...patterns.map((one) => ({ from: topicOf(broker, one, read), to: id, label: `${name} awaits` })));
     }
     return { id, kind: reader.kind, label: reader.name };
   });

@@ -17,6 +17,7 @@ export const VARIABLES = {
   ce: 'map<string, dyn>',
   tenant: 'dyn',
   secrets: 'map<string, Secret>',
+  results: 'map<string, dyn>',
 } as const;
 
 export type Variable = keyof typeof VARIABLES;

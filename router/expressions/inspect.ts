@@ -15,6 +15,8 @@ export interface Knowledge {
   readonly params: readonly string[];
   readonly cloudevents: boolean;
   readonly secrets: readonly string[];
+  /** In a saga's `send`, the steps that are done by then. */
+  readonly results?: readonly string[] | undefined;
   /** A variable that has no value yet, because this expression is what makes it. */
   readonly unavailable?: Variable | undefined;
 }
@@ -89,6 +91,8 @@ export function inspect(root: ASTNode, knowledge: Knowledge): string {
     }
     if (target.op === 'id' && target.args === 'secrets' && !knowledge.secrets.includes(step))
       throw new InvalidExpression(`\`secrets\` has no "${step}". ${suggest(step, knowledge.secrets)}`, node.pos);
+    if (target.op === 'id' && target.args === 'results' && knowledge.results?.includes(step) === false)
+      throw new InvalidExpression(`no earlier step is called "${step}". ${suggest(step, knowledge.results)}`, node.pos);
     if (shape.type && shape.type !== 'map') {
       throw new InvalidExpression(
         `${sourceOf(target)} is of type ${shape.type} by ${knowledge.payloadOrigin}, so it has no field "${step}".`,
@@ -139,10 +143,11 @@ export function inspect(root: ASTNode, knowledge: Knowledge): string {
     if (name === 'ce' && !knowledge.cloudevents)
       throw new InvalidExpression('"ce" holds the attributes of a CloudEvent. Set `from.cloudevents: true`.', at);
     if (name === 'payload') return knowledge.payload;
-    if (Object.hasOwn(VARIABLES, name) || NAMESPACES.has(name)) return ANY;
+    const variables = Object.keys(VARIABLES).filter((one) => one !== 'results' || knowledge.results);
+    if (variables.includes(name) || NAMESPACES.has(name)) return ANY;
     const known = knowledge.payload.fieldNames?.includes(name)
       ? `Did you mean "payload.${name}"?`
-      : suggest(name, Object.keys(VARIABLES));
+      : suggest(name, variables);
     throw new InvalidExpression(
       `there is no variable "${name}". ${known} Fixed text needs quotes inside YAML's own: "'${name}'".`,
       at,

@@ -34,10 +34,12 @@ interface Outlet {
 
 function eachOutlet(mesh: Mesh, samples: (outlet: Outlet, labels: Labels) => Sample[], withBuffers = false): Sample[] {
   return mesh.routes.flatMap((running) => {
-    const { name: route, route: reader, counts } = running;
+    const { name: route, route: reader, counts, saga, runner } = running;
     const down = new Set(running.outlets.filter(({ problem }) => problem !== undefined).map(({ name }) => name));
-    return [...reader.destinations, ...(withBuffers && hasBuffer(running) ? [BUFFER] : [])].flatMap(({ name }) =>
-      samples({ counts: counts.destination(name), isDown: down.has(name) }, { route, destination: name }),
+    for (const step of runner?.stepsDown ?? []) down.add(step);
+    const steps = saga?.steps.filter((step) => step.do ?? step.undo ?? step.send) ?? [];
+    return [...reader.destinations, ...steps, ...(withBuffers && hasBuffer(running) ? [BUFFER] : [])].flatMap(
+      ({ name }) => samples({ counts: counts.destination(name), isDown: down.has(name) }, { route, destination: name }),
     );
   });
 }
@@ -82,6 +84,14 @@ async function bufferBytes(route: RunningRoute, { around }: Mesh): Promise<numbe
   return buffer && (await atMost(ASK_MS, buffer.size()))?.bytes;
 }
 
+type Figures = (saga: RunningRoute, mesh: Mesh) => Record<string, number> | undefined;
+
+function perSaga(name: string, label: string, help: string, figures: Figures): Definition {
+  const samples = (mesh: Mesh): Sample[] =>
+    mesh.routes.flatMap((route) => split(label, (route.saga && figures(route, mesh)) ?? {}, { saga: route.name }));
+  return { name, type: typeOf(name), labels: ['saga', label], help, samples };
+}
+
 function split(label: string, counts: Record<string, number>, labels: Labels): Sample[] {
   return Object.entries(counts).map(([name, value]) => ({ labels: { ...labels, [label]: name }, value }));
 }
@@ -122,8 +132,8 @@ export const METRICS: readonly Definition[] = [
   askedPerRoute('meshyard_buffered_total', "Events put into the route's buffer.", (route) =>
     hasBuffer(route) ? route.counts.destination(BUFFER.name).deliveries : undefined,
   ),
-  perRoute('meshyard_route_active', '1 while this replica runs the route or a part of it.', ({ flows }) =>
-    Number(flows.length > 0),
+  perRoute('meshyard_route_active', '1 while this replica runs the route or a part of it.', ({ flows, runner }) =>
+    Number(flows.length > 0 || runner !== undefined),
   ),
   perRoute('meshyard_route_paused', '1 while the route is paused.', ({ isPaused }) => Number(isPaused)),
   perRoute(
@@ -213,6 +223,24 @@ export const METRICS: readonly Definition[] = [
       ...eachOutlet(mesh, ({ counts }, labels) => split('reason', counts.deadLetters, labels)),
     ],
   },
+  perSaga(
+    'meshyard_sagas',
+    'state',
+    'Sagas that are running, compensating or stuck now. Only the replica that runs their steps has it, so none does in a pause.',
+    ({ runner }) => runner?.unfinished,
+  ),
+  perSaga(
+    'meshyard_sagas_finished_total',
+    'state',
+    'Sagas that have ended as completed or compensated.',
+    ({ name }, { around }) => around.sagaCountsOf(name).finished,
+  ),
+  perSaga(
+    'meshyard_saga_replies_total',
+    'fate',
+    'Replies, as taken, early (before their saga), repeated, late or unexpected (by the steps that it started with).',
+    ({ name }, { around }) => around.sagaCountsOf(name).replies,
+  ),
   {
     name: 'meshyard_reload_refused',
     type: 'gauge',

@@ -3,6 +3,7 @@ import { CONTENT_TYPE } from '../cloudevents/attributes.js';
 import { EventFault } from '../event-fault.js';
 import type { Header } from '../event.js';
 import type { Expression } from '../expressions/expression.js';
+import type { Step } from '../formats/field-path.js';
 import type { OutgoingEvent } from '../gateway.js';
 import { closeEnvelope } from '../headers/envelope.js';
 import { LIMITS } from '../limits.js';
@@ -33,8 +34,10 @@ export interface Copy extends OutgoingEvent {
 /** Throws an EventFault. */
 export type PayloadWriter = (scope: Scope) => Buffer | null;
 
-/** One entry of a route's `to`, compiled. */
+/** One entry of a route's `to`, or the `send` of a saga's step, compiled. */
 export interface Destination extends Target {
+  /** Where the table has it, from its section on. */
+  readonly path: readonly Step[];
   readonly broker: Broker;
   /** The keys that its broker's protocol adds. */
   readonly settings: unknown;

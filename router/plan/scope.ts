@@ -33,6 +33,8 @@ export class Scope implements Variables {
   cloudEvent: CloudEvent | undefined;
   version: string | undefined;
   tenant: string | null = null;
+  /** For a saga's command, by step. */
+  results: ReadonlyMap<string, unknown> | undefined;
   id: string;
   idOrigin: IdOrigin;
   /** The source's own key, until the route's `key` replaces it. */

@@ -6,10 +6,11 @@ import { payloadKnowledge } from '../table/compile-codec.js';
 import { checkedPath } from '../table/compile-payload.js';
 import { feeds } from '../table/cycles.js';
 import { joinPath } from '../table/problems.js';
-import type { RouteSettings, TableSettings } from '../table/schema.js';
-import type { Consumer, Route, StorePlace } from '../table/table.js';
+import { sagaOfReader } from '../table/saga.js';
+import type { TableSettings } from '../table/schema.js';
+import { readersOf, sendersOf, type Consumer, type Readers, type Route, type StorePlace } from '../table/table.js';
 import type { YamlFile } from '../table/yaml-file.js';
-import { isClean, traceInto, traceOut, wholePayload, type Path, type Trace } from './trace.js';
+import { isClean, traceInto, traceOfResults, traceOut, wholePayload, type Path, type Trace } from './trace.js';
 
 type Reader = Route | Consumer;
 
@@ -23,14 +24,9 @@ interface Rule {
 }
 
 /** Reports each place that confined data can reach outside its regions, over any number of hops. */
-export function checkResidency(
-  readers: readonly Reader[],
-  settings: TableSettings,
-  store: StorePlace,
-  yaml: YamlFile,
-): void {
-  const check = new ResidencyCheck(readers, settings, store, yaml);
-  for (const reader of readers) {
+export function checkResidency(table: Readers, settings: TableSettings, store: StorePlace, yaml: YamlFile): void {
+  const check = new ResidencyCheck(table, settings, store, yaml);
+  for (const reader of readersOf(table)) {
     const place = [`${reader.kind}s`, reader.name];
     const { codec } = reader.source;
     const cases = [...(reader.versions?.cases.values() ?? [])].map((version) => version.codec);
@@ -38,22 +34,24 @@ export function checkResidency(
     for (const rule of [...check.rulesAt(place, codec), ...check.rulesOf(codec)])
       check.follow(rule, reader, rule.start, [], true);
     for (const rule of cases.flatMap((own) => check.rulesOf(own))) check.follow(rule, reader, rule.start, []);
-    for (const to of reader.kind === 'route' ? reader.destinations : []) {
-      if (to.codec.contract === codec.contract) continue;
-      for (const rule of check.rulesOf(to.codec)) check.arrive(rule, reader as Route, to, rule.start, []);
-    }
+  }
+  for (const sender of sendersOf(table)) {
+    for (const to of sender.destinations.filter(({ codec }) => codec.contract !== sender.source.codec.contract))
+      for (const rule of check.rulesOf(to.codec)) check.arrive(rule, sender, to, rule.start, []);
   }
 }
 
 class ResidencyCheck {
   readonly #readers: readonly Reader[];
+  readonly #sagas: Readers['sagas'];
   readonly #settings: TableSettings;
   readonly #storeRegion: string | undefined;
   readonly #yaml: YamlFile;
   readonly #seen = new Set<string>();
 
-  constructor(readers: readonly Reader[], settings: TableSettings, store: StorePlace, yaml: YamlFile) {
-    this.#readers = readers;
+  constructor(table: Readers, settings: TableSettings, store: StorePlace, yaml: YamlFile) {
+    this.#readers = readersOf(table);
+    this.#sagas = table.sagas;
     this.#settings = settings;
     this.#storeRegion = settings.store.region ?? ('broker' in store ? store.broker.settings.region : undefined);
     this.#yaml = yaml;
@@ -64,7 +62,7 @@ class ResidencyCheck {
   }
 
   rulesAt([section, name = '']: readonly string[], codec: Codec): Rule[] {
-    const written = this.#settings[section as 'routes' | 'consumers' | 'schemas'][name]?.residency;
+    const written = this.#settings[section as 'routes' | 'consumers' | 'sagas' | 'schemas'][name]?.residency;
     if (!written) return [];
     const path = [section as string, name, 'residency'];
     const { payload: shape } = payloadKnowledge(codec);
@@ -88,16 +86,29 @@ class ResidencyCheck {
       value === EVERY_ITEM ? '*' : value,
     );
     if (this.#seen.size === this.#seen.add(state).size) return;
-    const place = [`${reader.kind}s`, reader.name];
-    const { versions } = this.#settings[`${reader.kind}s`][reader.name] as Pick<RouteSettings, 'versions'>;
+    const place = [`${reader.kind}s`, sagaOfReader(reader.name)];
+    const versions = this.#settings[`${reader.kind}s`][reader.name]?.versions;
     const trace = traceInto(reader, incoming, upgraded ? undefined : versions?.cases);
     const { name, settings } = reader.source.broker;
     const isFirst = way.length === 0;
     // A source that names no region is taken as it is found: nothing here sends anything to it.
     if (isFirst && settings.region !== undefined)
       this.#require(rule, settings.region, `its source ${name}`, [...place, 'from', 'broker'], way, incoming);
-    this.#require(rule, this.#storeRegion, `the store, as a dead letter of ${reader.name},`, place, way, incoming);
-    if (reader.kind === 'consumer') {
+    const kept = reader.kind === 'saga' ? `the state of ${place[1]}` : `a dead letter of ${reader.name}`;
+    this.#require(rule, this.#storeRegion, `the store, as ${kept},`, place, way, incoming);
+    for (const { name: saga, commands } of this.#sagas.filter(
+      (one) => reader.kind === 'saga' && one.name === place[1],
+    )) {
+      for (const to of commands.destinations)
+        this.arrive(
+          rule,
+          commands,
+          to,
+          saga === reader.name ? traceOut(commands, to, trace) : traceOfResults(commands, to),
+          way,
+        );
+    }
+    if (reader.kind !== 'route') {
       if (reader.webhook && trace.paths.length + Number(trace.inKey) + Number(trace.inEnvelope) > 0)
         this.#require(rule, reader.webhook.region, `the webhook of ${reader.name}`, [...place, 'webhook'], way, trace);
       return;
@@ -109,7 +120,7 @@ class ResidencyCheck {
     if (isClean(trace)) return;
     const way = [...before, `${route.name}/${to.name}`];
     const { name, settings } = to.broker;
-    this.#require(rule, settings.region, `the broker ${name}`, ['routes', route.name, 'to', to.name], way, trace);
+    this.#require(rule, settings.region, `the broker ${name}`, to.path, way, trace);
     for (const next of this.#readers.filter((reader) => feeds(to, reader)))
       this.follow(
         rule,
@@ -129,10 +140,10 @@ class ResidencyCheck {
   ): void {
     if (region !== undefined && rule.regions.includes(region)) return;
     const subject = rule.fields ? `the field ${rule.fields.join()}` : 'the event';
-    const hops = way.length > 1 || (way.length === 1 && at[2] !== 'to') ? `, by way of ${way.join(' and ')}` : '';
+    const isWrite = at[2] === 'to' || at.at(-1) === 'send';
+    const hops = way.length > 1 || (way.length === 1 && !isWrite) ? `, by way of ${way.join(' and ')}` : '';
     const where = region === undefined ? 'names no `region`' : `is in ${region}`;
-    const cure =
-      rule.fields && at[2] === 'to' ? ` It is in ${placesOf(trace)}: remove it, or use mask() or hmac().` : '';
+    const cure = rule.fields && isWrite ? ` It is in ${placesOf(trace)}: remove it, or use mask() or hmac().` : '';
     const message = `${subject} must stay in ${rule.regions.join(' or ')} (${joinPath(rule.path)}), and would reach ${what} which ${where}${hops}.${cure}`;
     this.#yaml.report(at, message.replace(/(?<!,) which/, ', which'), 'key');
   }

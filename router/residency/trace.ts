@@ -45,11 +45,25 @@ export function traceInto(
 
 /** In what the destination is sent. */
 export function traceOut(reader: Reader, to: Destination, trace: Trace): Trace {
-  const shows = (key: string): boolean => under(reader, 'to', to.name, key).some((placed) => leaks(placed, trace));
+  const at = to.path.slice(2);
+  const shows = (key: string): boolean => under(reader, ...at, key).some((placed) => leaks(placed, trace));
   return {
-    paths: payloadAfter(to.settings as Changes, under(reader, 'to', to.name), trace),
+    paths: payloadAfter(to.settings as Changes, under(reader, ...at), trace),
     inKey: to.key ? shows('key') : trace.inKey,
     inEnvelope: trace.inEnvelope || ['topic', 'headers', 'cloudevents'].some(shows),
+  };
+}
+
+/** In a saga's command, of what a reply has brought. That reaches it through `results` alone. */
+export function traceOfResults(commands: Reader, to: Destination): Trace {
+  const expressions = commands.expressions.filter(({ expression }) =>
+    shownBy(expression).some(([one]) => one === 'results'),
+  );
+  const shows = (key: string): boolean => under({ ...commands, expressions }, ...to.path.slice(2), key).length > 0;
+  return {
+    paths: ['transform', 'set'].some(shows) ? [[]] : [],
+    inKey: shows('key'),
+    inEnvelope: ['topic', 'headers', 'cloudevents'].some(shows),
   };
 }
 
@@ -96,6 +110,8 @@ function pathsOf(placed: PlacedExpression, trace: Trace): Path[] {
 function leaks({ expression }: PlacedExpression, { paths, inKey, inEnvelope }: Trace): boolean {
   return shownBy(expression).some(([variable, ...steps]) => {
     if (variable === 'payload') return paths.some((path) => overlap(steps, path));
+    // A handler can return anything that it was given.
+    if (variable === 'results') return !isClean({ paths, inKey, inEnvelope });
     return variable === 'key'
       ? inKey
       : inEnvelope && ['topic', 'params', 'id', 'tenant', 'headers', 'ce'].includes(variable as string);

@@ -1,7 +1,9 @@
 import { plural } from '../printable.js';
 import { Board } from '../replicas/board.js';
+import { everyUnfinished } from '../sagas/saga-store.js';
 import type { Positions, Store } from '../store.js';
 import { sameBroker } from '../table/cycles.js';
+import { sagaOfReader } from '../table/saga.js';
 import { readersOf, type Table } from '../table/table.js';
 import { IN_THE_BUFFER } from './feed.js';
 import { REPLAY } from './history.js';
@@ -36,6 +38,15 @@ function whyUnused(table: Table, board: Board, { reader: name, broker, part = []
   return without([part], used).length > 0 && !draining ? 'it has other positions now' : undefined;
 }
 
+async function isAwaited(store: Store, reader: string): Promise<boolean> {
+  const saga = sagaOfReader(reader);
+  if (saga === reader) return false;
+  for await (const { state, steps } of everyUnfinished(store.sagas(saga)))
+    if (state === 'running' && steps.some((step) => step.awaits?.reader === reader && step.state !== 'done'))
+      return true;
+  return false;
+}
+
 async function whyKept(
   table: Table,
   store: Store,
@@ -44,6 +55,7 @@ async function whyKept(
 ): Promise<string | undefined> {
   const current = readersOf(table).find(({ name }) => name === reader);
   if (!current && running.has(reader)) return 'a replica still runs it';
+  if (!current && (await isAwaited(store, reader))) return 'sagas that started under an earlier table still await it';
   if (broker === IN_THE_BUFFER) {
     const { events } = current ? { events: 0 } : await store.buffer(reader, []).size();
     return events > 0 ? `its buffer holds ${plural(events, 'event')}. Put the route back to deliver them` : undefined;

@@ -7,7 +7,7 @@ export const ASK_MS = 1000;
 /** What one replica knows of one route. */
 export interface RouteReport {
   readonly name: string;
-  readonly kind: 'route' | 'consumer';
+  readonly kind: 'route' | 'consumer' | 'saga';
   /** Whether any of its work is this replica's. */
   readonly holds: boolean;
   /** Whether it is passing events to destinations here, or trying to. */
@@ -54,12 +54,12 @@ export async function lagOf({ slots }: RunningRoute, whole: boolean): Promise<La
 
 export async function reportOf(running: RunningRoute, rate: number): Promise<RouteReport> {
   const lag = await lagOf(running, true);
-  const { name, route, slots, flows, counts, isInPlace } = running;
+  const { name, route, slots, flows, counts, isInPlace, runner } = running;
   return {
     name,
     kind: route.kind,
-    holds: flows.length > 0 || (isInPlace && slots.some(({ isOurs }) => isOurs)),
-    delivers: flows.length > slots.filter(({ role, job }) => role === 'intake' && job).length,
+    holds: flows.length > 0 || runner !== undefined || (isInPlace && slots.some(({ isOurs }) => isOurs)),
+    delivers: runner !== undefined || flows.length > slots.filter(({ role, job }) => role === 'intake' && job).length,
     paused: running.isPaused,
     outOfStep: !isInPlace,
     rate,

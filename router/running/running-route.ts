@@ -4,6 +4,8 @@ import type { Part } from '../gateway.js';
 import { withFields } from '../log.js';
 import type { RouteCounts } from '../metrics/counts.js';
 import { SHARED, type Coordinator, type Stance } from '../replicas/coordinator.js';
+import type { SagaRunner } from '../sagas/saga-runner.js';
+import type { Saga } from '../table/saga.js';
 import type { Consumer, Route } from '../table/table.js';
 import { bufferFeed, sourceFeed, type Feed } from './feed.js';
 import type { Flow, Problem } from './flow.js';
@@ -18,15 +20,19 @@ export interface RouteHost {
   onChange(): void;
 }
 
-/** One route or consumer on this replica: a slot for each of its positions, whichever replica runs them. */
+/** One route, consumer or saga on this replica: a slot for each of its positions, whichever replica runs them. */
 export class RunningRoute {
   readonly name: string;
   readonly route: Route | Consumer;
   readonly counts: RouteCounts;
   readonly layout: string;
   readonly slots: readonly Slot[];
+  /** Set for the reader of a saga's triggers, which also stands for its steps. */
+  readonly saga: Saga | undefined;
   readonly #host: RouteHost;
   readonly #move: Slot;
+  /** A saga has one. */
+  readonly #steps: readonly Slot[];
   #state: 'running' | 'replaced' | 'leaving' = 'running';
 
   constructor(route: Route | Consumer, host: RouteHost) {
@@ -57,6 +63,13 @@ export class RunningRoute {
       feed,
       start: () => new Move(around, route, coordinator),
     });
+    this.saga = around.table.sagas.find(({ name }) => name === route.name);
+    this.#steps = this.saga ? [this.#stepsSlot({ ...feed, title: 'steps', link: around.store })] : [];
+  }
+
+  /** While this replica takes the saga through its steps. */
+  get runner(): SagaRunner | undefined {
+    return this.#steps[0]?.job as SagaRunner | undefined;
   }
 
   get isPaused(): boolean {
@@ -83,6 +96,7 @@ export class RunningRoute {
     const { isInPlace } = this;
     return [
       ...this.slots.map((slot) => slot.stance(stays && isInPlace, failover)),
+      ...this.#steps.map((slot) => slot.stance(stays, failover)),
       this.#move.stance(stays && !isInPlace && !this.#othersHaveOldLayout, failover),
     ];
   }
@@ -92,6 +106,7 @@ export class RunningRoute {
     if (this.#state !== 'running') return;
     const { isInPlace, isPaused } = this;
     for (const slot of this.slots) slot.steer(isInPlace && (!isPaused || slot.role === 'intake'));
+    for (const slot of this.#steps) slot.steer(!isPaused);
     const mayMove = !isPaused || !deliversToMove(this.#recorded, layoutOf(this.route));
     this.#move.steer(!isInPlace && mayMove && this.slots.every(({ job }) => !job));
   }
@@ -100,7 +115,7 @@ export class RunningRoute {
   problems(): (Problem & { readonly excused: boolean })[] {
     const { isInPlace, isPaused } = this;
     const slots = isInPlace ? this.slots : this.#othersHaveOldLayout ? [] : [this.#move];
-    const all = slots
+    const all = [...slots, ...this.#steps]
       .filter(({ role }) => !isPaused || role === 'intake')
       .flatMap((slot) =>
         slot
@@ -113,7 +128,7 @@ export class RunningRoute {
   /** For a route that a new table replaces, its leases are kept for its successor. */
   async stop(state: 'replaced' | 'leaving'): Promise<void> {
     this.#state = state;
-    await Promise.all([...this.slots, this.#move].map((slot) => slot.stop()));
+    await Promise.all([...this.slots, this.#move, ...this.#steps].map((slot) => slot.stop()));
   }
 
   get #recorded(): Layout {
@@ -141,6 +156,13 @@ export class RunningRoute {
     const start = (): Flow =>
       role === 'intake' ? intakeFlow(flow, route as Route) : deliveringFlow(flow, { only, writers });
     return this.#slot({ unit, role, feed, start });
+  }
+
+  #stepsSlot(feed: Feed): Slot {
+    const { around, coordinator } = this.#host;
+    const isInATable = (reader: string): boolean => coordinator.replicas.some(({ routes }) => reader in routes);
+    const start = (): SagaRunner => around.parts.runSaga(this.name, around, isInATable);
+    return this.#slot({ unit: `${this.name}.~steps`, role: 'steps', feed, start });
   }
 
   #slot(options: Pick<SlotOptions, 'unit' | 'role' | 'feed' | 'start'>): Slot {

@@ -4,17 +4,24 @@ import type { Log } from '../log.js';
 import { isLeased, type Coordinator, type Stance } from '../replicas/coordinator.js';
 import type { Feed } from './feed.js';
 import { Flow, type Problem } from './flow.js';
-import type { Move } from './move.js';
+
+/** A flow, a move of positions, or the running of a saga's steps. */
+export interface Job {
+  /** One that it has running within. */
+  readonly flow?: Flow | undefined;
+  problems(): Problem[];
+  stop(): Promise<void>;
+}
 
 export interface SlotOptions {
   /** Names it among all replicas. */
   readonly unit: string;
-  /** `intake` fills a buffer, and `forward` empties it. */
-  readonly role: 'direct' | 'intake' | 'forward' | 'move';
+  /** `intake` fills a buffer, and `forward` empties it. `steps` takes sagas through theirs. */
+  readonly role: 'direct' | 'intake' | 'forward' | 'move' | 'steps';
   readonly feed: Feed;
   readonly coordinator: Coordinator;
   readonly log: Log;
-  start(): Flow | Move;
+  start(): Job;
   onStopped(): void;
 }
 
@@ -23,7 +30,7 @@ export class Slot {
   readonly unit: string;
   readonly role: SlotOptions['role'];
   readonly feed: Feed;
-  job: Flow | Move | undefined;
+  job: Job | undefined;
   readonly #options: SlotOptions;
   readonly #link: Supervisor<Session>;
   #stopping: Promise<void> | undefined;

@@ -1,15 +1,12 @@
-import type { Problem } from '../running/flow.js';
+import type { Job } from '../running/slot.js';
 import type { FinishedState, UnfinishedState } from './saga-record.js';
 
 /** Takes all sagas of one name through their steps, on the replica that has the lease. */
-export interface SagaRunner {
+export interface SagaRunner extends Job {
   /** Undefined until it has read the store. */
   readonly unfinished: Readonly<Record<UnfinishedState, number>> | undefined;
   /** The steps whose handler or broker is being waited for. */
   readonly stepsDown: readonly string[];
-  problems(): Problem[];
-  /** Lets running steps end if they do so soon. Safe to repeat. */
-  stop(): Promise<void>;
 }
 
 /** `early` came before its saga, and `unexpected` is for a step that its saga did not start with. */

@@ -18,7 +18,8 @@ import { valueAt } from './validate.js';
 
 /** What a destination needs from its route. */
 export interface RouteContext extends TableContext {
-  readonly route: string;
+  /** Where the table has it: its section and its name. */
+  readonly path: readonly Step[];
   readonly expressions: ExpressionCompiler;
   /** How the source is read. */
   readonly codec: Codec;
@@ -31,11 +32,12 @@ export function compileDestination(
   name: string,
   settings: DestinationSettings,
   context: RouteContext,
+  at: Step[] = ['to', name],
 ): Destination | undefined {
-  const { yaml, route, expressions } = context;
-  const at = ['to', name];
-  const broker = lookUp(yaml, 'brokers', context.brokers, settings.broker, ['routes', route, ...at, 'broker']);
-  if (broker) checkProtocolKeys(context, broker, 'to', ['routes', route, ...at]);
+  const { yaml, expressions } = context;
+  const path = [...context.path, ...at];
+  const broker = lookUp(yaml, 'brokers', context.brokers, settings.broker, [...path, 'broker']);
+  if (broker) checkProtocolKeys(context, broker, 'to', path);
   if (broker?.capabilities.unwritable)
     expressions.report([...at, 'broker'], `"${broker.name}" ${broker.capabilities.unwritable}.`);
   const codec = codecOf(settings, at, context);
@@ -52,8 +54,9 @@ export function compileDestination(
   const topic = broker && compileTopic(settings.topic, [...at, 'topic'], broker, context);
   const deduplicates =
     broker?.capabilities.duplicateWindow !== undefined ||
-    valueAt(yaml.value, ['routes', route, 'dedupe']) !== undefined;
-  return topic && { name, deduplicates, hop: `${context.mesh}/${route}/${name}`, broker, settings, topic, ...parts };
+    valueAt(yaml.value, [...context.path, 'dedupe']) !== undefined;
+  const hop = `${context.mesh}/${context.path[1]}/${name}`;
+  return topic && { name, path, deduplicates, hop, broker, settings, topic, ...parts };
 }
 
 function compileTopic(
@@ -97,13 +100,13 @@ function compileHeaders(
 
 /** With neither `format` nor `schema`, it writes as the source reads. A JSON source's schema is no promise about that. */
 function codecOf(settings: DestinationSettings, at: Step[], context: RouteContext): Codec {
-  const { codec: source, route, expressions } = context;
+  const { codec: source, path, expressions } = context;
   const { schema, transform, unknownFields } = settings;
   const format = settings.format ?? (schema === undefined ? source.format : undefined);
   const inherits = schema === undefined && (format === undefined || isBinary(format));
   const own = { format, schema, dropUnknown: unknownFields === 'drop' };
   if (!inherits || settings.format !== undefined)
-    return compileCodec(own, ['routes', route, ...at], context, inherits ? source.contract : undefined);
+    return compileCodec(own, [...path, ...at], context, inherits ? source.contract : undefined);
   if (transform === undefined) return new Codec({ ...own, contract: source.contract });
   const message = `say how to write the result: with \`format: json\`, or with a \`schema\`, such as "${source.contract?.name}".`;
   if (source.contract) expressions.report([...at, 'transform'], message);

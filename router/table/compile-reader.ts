@@ -9,7 +9,7 @@ import type { RouteContext } from './compile-destination.js';
 import { compileVersions } from './compile-versions.js';
 import { checkProtocolKeys, lookUp, type TableContext } from './context.js';
 import { ExpressionCompiler } from './expression-compiler.js';
-import type { ConsumerSettings, RouteSettings } from './schema.js';
+import type { RouteSettings } from './schema.js';
 import type { Reader, RouteSource } from './table.js';
 import { valueAt } from './validate.js';
 
@@ -19,17 +19,22 @@ export interface CompiledReader {
   readonly context: RouteContext;
 }
 
-/** Compiles what a route and a consumer share, and reports its problems. */
+type ReaderSettings = Pick<RouteSettings, 'from' | 'unmatched' | 'order'> & Partial<Omit<RouteSettings, 'retry'>>;
+
+/**
+ * Compiles what routes, consumers and sagas share, and reports its problems. `path` starts with a section and a name.
+ * `fromAt` leads from there to the keys of its source.
+ */
 export function compileReader(
-  path: [section: string, name: string],
-  settings: RouteSettings | ConsumerSettings,
+  path: readonly Step[],
+  settings: ReaderSettings,
   context: TableContext,
+  { name, fromAt } = { name: path[1] as string, fromAt: ['from'] },
 ): CompiledReader {
   const { yaml } = context;
-  const [, name] = path;
   const { format, accept, cloudevents } = settings.from;
   const codec = compileCodec({ format, accept, schema: settings.schema }, path, context);
-  const source = compileSource(settings.from, codec, [...path, 'from'], context);
+  const source = compileSource(settings.from, codec, [...path, ...fromAt], context);
 
   // The names are read from the text, so that a wrong broker or pattern does not also fault every use of `params`.
   const captures = settings.from.topic.flatMap((text) => [...text.matchAll(/\{(\w+)(\.\.\.)?\}/g)]);
@@ -54,11 +59,7 @@ export function compileReader(
     key: expressions.optional(settings.key, ['key']),
     when: expressions.condition(settings.when, ['when']),
   };
-  const users = [
-    settings,
-    ...Object.values(settings.versions?.cases ?? {}),
-    ...Object.values('to' in settings ? settings.to : {}),
-  ];
+  const users = [settings, ...Object.values(settings.versions?.cases ?? {}), ...Object.values(settings.to ?? {})];
   const fingerprint = JSON.stringify([
     valueAt(yaml.value, path),
     JSON.stringify(settings).includes('secrets') && context.secrets.digest,
@@ -88,7 +89,7 @@ export function compileReader(
       journal: settings.journal,
       ...parts,
     },
-    context: { ...context, route: name, expressions, codec, readsCloudEvents: cloudevents, restCaptures },
+    context: { ...context, path, expressions, codec, readsCloudEvents: cloudevents, restCaptures },
   };
 }
 

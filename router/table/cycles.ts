@@ -20,13 +20,14 @@ export function checkLoops(routes: readonly Route[], mesh: string, yaml: YamlFil
     if (!cycle) continue;
     for (const { route } of cycle) reported.add(route);
     const message = `events would go round in a loop: ${describeCycle(cycle)}. ${advice}`;
-    yaml.report(['routes', hop.route.name, 'to', hop.destination.name, 'topic'], message);
+    yaml.report([...hop.destination.path, 'topic'], message);
   }
   return routes.map((route) => (route.mirror ? withEchoes(route, hopsFrom, mesh) : route));
 }
 
 /** Undefined if a loop may go through this hop. */
 function adviceFor({ route, destination, next }: Hop): string | undefined {
+  if (destination.path[0] === 'sagas') return 'Send to a topic that does not lead back to what starts the saga.';
   const broker = [destination.broker, next.source.broker].find(({ capabilities }) => capabilities.headerless);
   if (broker)
     return `${broker.name} ${broker.capabilities.headerless} to tell an echo by, so use topics that differ by direction.`;

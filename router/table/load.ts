@@ -4,14 +4,16 @@ import type { BrokerSettings, Protocol } from '../protocol.js';
 import { checkResidency } from '../residency/check.js';
 import { compileConsumer } from './compile-consumer.js';
 import { compileRoute } from './compile-route.js';
+import { compileSaga, withReaders } from './compile-saga.js';
 import { lookUp, type TableContext } from './context.js';
 import { checkLoops } from './cycles.js';
 import { loadSchema } from './load-schema.js';
 import { loadSecrets } from './load-secrets.js';
 import { TableError } from './problems.js';
+import { handlerFilesOf } from './saga.js';
 import { tableSchema, type TableSettings } from './schema.js';
 import { settleSecurity } from './security-schema.js';
-import type { Broker, StorePlace, Table } from './table.js';
+import { readersOf, type Broker, type Readers, type StorePlace, type Table } from './table.js';
 import { withTenants } from './tenants.js';
 import { validate, valueAt } from './validate.js';
 import type { EnvironmentVariables } from './variables.js';
@@ -72,8 +74,9 @@ export function readTable(
   const handlers = Object.entries(settings.consumers).flatMap(
     ([name, consumer]) => compileConsumer(name, consumer, context, supplied.includes(name)) ?? [],
   );
-  const { routes, consumers } = withTenants(checkLoops(compiled, settings.name, yaml), handlers);
-  if (store) checkResidency([...routes, ...consumers], settings, store, yaml);
+  const jobs = Object.entries(settings.sagas).flatMap(([name, saga]) => compileSaga(name, saga, context) ?? []);
+  const { routes, consumers, sagas } = joined({ routes: compiled, consumers: handlers, sagas: jobs }, context);
+  if (store) checkResidency({ routes, consumers, sagas }, settings, store, yaml);
   if (!store || yaml.problems.length > 0) throw new TableError(yaml.problems);
   return {
     file,
@@ -88,19 +91,33 @@ export function readTable(
       ...schemaFiles.map(({ name }) => name),
       ...Object.values(settings.secrets).flatMap(({ valueFile }) => valueFile ?? []),
       ...consumers.flatMap(({ handler }) => handler ?? []),
+      ...sagas.flatMap(handlerFilesOf),
     ],
     schemas,
     subjects,
     routes,
     consumers,
+    sagas,
     deadLetters: settings.deadLetters,
-    warnings: warningsOf({ routes, consumers }, settings, yaml),
+    warnings: warningsOf({ routes, consumers, sagas }, settings, yaml),
   };
 }
 
 /** Made apart from the reading, so that it does not keep the parsed file in memory. */
 function writtenAs(text: string, env: EnvironmentVariables): Table['written'] {
   return () => ({ text, env });
+}
+
+/** Settles what depends on who reads whose events. For that, a saga's commands count as a route. */
+function joined(readers: Readers, { mesh, yaml }: TableContext): Readers {
+  const commands = readers.sagas.map((saga) => saga.commands);
+  const handlers = readersOf(readers).filter((reader) => reader.kind !== 'route');
+  const { routes, consumers } = withTenants(checkLoops([...commands, ...readers.routes], mesh, yaml), handlers);
+  return {
+    routes: routes.slice(commands.length),
+    consumers: consumers.filter(({ kind }) => kind === 'consumer'),
+    sagas: readers.sagas.map((saga) => withReaders(saga, consumers)),
+  };
 }
 
 function brokerOf(name: string, settings: BrokerSettings, protocols: readonly Protocol[], yaml: YamlFile): Broker {

@@ -9,6 +9,7 @@ import type { Contract } from '../schemas/codec.js';
 import type { Subject } from '../schemas/registry/subject.js';
 import type { TopicPattern } from '../topics/pattern.js';
 import type { PlacedExpression } from './expression-compiler.js';
+import { sagaOfReader, type Saga } from './saga.js';
 import type { ConsumerSettings, RouteSettings, TableSettings } from './schema.js';
 import type { EnvironmentVariables } from './variables.js';
 
@@ -29,6 +30,7 @@ export interface Table {
   readonly subjects: ReadonlyMap<string, Subject>;
   readonly routes: readonly Route[];
   readonly consumers: readonly Consumer[];
+  readonly sagas: readonly Saga[];
   readonly deadLetters: TableSettings['deadLetters'];
   /** Allowed, but probably not meant. */
   readonly warnings: readonly string[];
@@ -81,18 +83,30 @@ export interface Route extends Reader, Pick<RouteSettings, 'retry' | 'dedupe' | 
   readonly destinations: readonly Destination[];
 }
 
-/** A route whose one destination is a handler. With neither `handler` nor `webhook`, the program brings a function. */
+/**
+ * A route whose one destination is a handler. With neither `handler` nor `webhook`, the program brings a function.
+ * Those of the kind `saga` read a saga's triggers or replies, and have its state in place of a handler.
+ */
 export interface Consumer
   extends
     Reader,
     Pick<ConsumerSettings, 'handler' | 'webhook' | 'idempotency' | 'retry' | 'timeout' | 'concurrency' | 'onFailure'> {
-  readonly kind: 'consumer';
+  readonly kind: 'consumer' | 'saga';
+  /** Set for a reader of replies: who has sent one, and whether it says that its step has failed. */
+  readonly replies?: { readonly by: Expression | undefined; readonly failed: Expression | undefined };
   readonly destinations: readonly [Target];
 }
 
-/** Routes and consumers share one set of names. */
-export function readersOf({ routes, consumers }: Pick<Table, 'routes' | 'consumers'>): (Route | Consumer)[] {
-  return [...routes, ...consumers];
+export type Readers = Pick<Table, 'routes' | 'consumers' | 'sagas'>;
+
+/** Routes, consumers and sagas share one set of names. */
+export function readersOf({ routes, consumers, sagas }: Readers): (Route | Consumer)[] {
+  return [...routes, ...consumers, ...sagas.flatMap(({ trigger, replies }) => [trigger, ...replies])];
+}
+
+/** All that have destinations on brokers. */
+export function sendersOf({ routes, sagas }: Pick<Table, 'routes' | 'sagas'>): Route[] {
+  return [...routes, ...sagas.map(({ commands }) => commands)];
 }
 
 /** Whether the table says how to tell one event from another. */
@@ -105,16 +119,18 @@ export function brokersOf(reader: Route | Consumer): Broker[] {
   return [reader.source, ...(reader.kind === 'route' ? reader.destinations : [])].map(({ broker }) => broker);
 }
 
-/** The table with only these routes and consumers, and the brokers that they may use. A handler can publish to any. */
+/** The table with only these routes, consumers and sagas, and the brokers that they may use. A handler can publish to any. */
 export function narrow(table: Table, names: readonly string[]): Table {
   const routes = table.routes.filter(({ name }) => names.includes(name));
   const consumers = table.consumers.filter(({ name }) => names.includes(name));
+  const sagas = table.sagas.filter(({ name }) => names.some((wanted) => sagaOfReader(wanted) === name));
   const used = [...routes, ...consumers].flatMap(brokersOf);
-  const all = consumers.some(({ webhook }) => !webhook);
+  const all = sagas.length > 0 || consumers.some(({ webhook }) => !webhook);
   return {
     ...table,
     routes,
     consumers,
+    sagas,
     brokers: new Map([...table.brokers].filter(([, broker]) => all || used.includes(broker))),
   };
 }

@@ -1,7 +1,7 @@
 import { feeds } from './cycles.js';
 import { formatProblem, type Problem } from './problems.js';
 import { secureSections } from './security-schema.js';
-import { namesEvents, readersOf, type Consumer, type Route, type Table } from './table.js';
+import { namesEvents, readersOf, sendersOf, type Consumer, type Readers, type Route } from './table.js';
 import { forgeableTenant } from './tenants.js';
 import { valueAt } from './validate.js';
 import type { YamlFile } from './yaml-file.js';
@@ -17,24 +17,21 @@ const UNVERIFIED =
 const NO_ID = 'events from this source have no position, so without `id` no repeat can be recognised.';
 
 /** What a valid table probably does not mean. */
-export function warningsOf(
-  { routes, consumers }: Pick<Table, 'routes' | 'consumers'>,
-  settings: object,
-  yaml: YamlFile,
-): string[] {
+export function warningsOf(readers: Readers, settings: object, yaml: YamlFile): string[] {
+  const { routes, consumers } = readers;
   return [
     ...secureSections(settings).flatMap(([path, { verify }]) =>
       verify === false ? yaml.describe([...path, 'verify'], UNVERIFIED, 'key') : [],
     ),
     ...(valueAt(yaml.value, ['store']) === undefined ? [yaml.describe([], NO_STORE)] : []),
-    ...readersOf({ routes, consumers }).flatMap((reader) => forgeableTenant(reader, yaml)),
+    ...readersOf(readers).flatMap((reader) => forgeableTenant(reader, yaml)),
     ...routes.flatMap((route) => unreachable(route, yaml)),
     ...routes.filter(dedupesNothing).map(({ name }) => yaml.describe(['routes', name, 'dedupe'], NO_ID, 'key')),
-    ...readersOf({ routes, consumers })
+    ...readersOf(readers)
       .filter(({ source, order }) => source.sessions > 1 && order !== 'none')
       .map(({ kind, name }) => yaml.describe([`${kind}s`, name, 'from', 'sessions'], SESSIONS, 'key')),
     ...consumers
-      .filter((consumer) => hasOneLane(consumer, routes))
+      .filter((consumer) => hasOneLane(consumer, sendersOf(readers)))
       .map(({ name }) => yaml.describe(['consumers', name], ONE_LANE, 'key')),
   ].map(formatProblem);
 }

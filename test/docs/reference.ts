@@ -72,8 +72,8 @@ function sections(schema, path, note = '') {
         : `\`${typeof fallback === 'string' ? fallback : JSON.stringify(fallback)}\``,
     description,
   ]);
-  const below = keys.flatMap(({ key, schema: own, editor }) =>
-    editor ? [] : sections(own, path ? `${path}.${key}` : key),
+  const below = keys.flatMap(({ key, schema: own, editor, sameKeys }) =>
+    editor || sameKeys ? [] : sections(own, path ? `${path}.${key}` : key),
   );
   return [
     `## ${path ? `\`${path}\`` : 'Top level'}${note}`,

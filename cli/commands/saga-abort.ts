@@ -1,0 +1,17 @@
+import { abortSaga } from '../../consumers/sagas/operations.js';
+import { whoAmI } from '../../router/dead-letters/history.js';
+import { printable, quote } from '../../router/printable.js';
+import { confirm } from '../confirm.js';
+import { print, printJson } from '../output.js';
+import { withSaga } from '../sagas.js';
+import type { CommonOptions } from '../usage/define.js';
+
+type Options = CommonOptions & { readonly yes?: boolean };
+
+export default async function abort(options: Options, first: string, second: string | undefined): Promise<void> {
+  const view = await withSaga(options, [first, second], async (store, name, id) => {
+    await confirm(`stop ${name} ${quote(id)} and undo its steps`, { yes: options.yes || !process.stdin.isTTY });
+    return abortSaga(store, name, id, whoAmI());
+  });
+  await (options.json ? printJson(view) : print(printable(`${view.saga} ${view.id} is ${view.state}.`)));
+}

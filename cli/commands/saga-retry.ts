@@ -1,0 +1,16 @@
+import { retrySaga } from '../../consumers/sagas/operations.js';
+import { whoAmI } from '../../router/dead-letters/history.js';
+import { printable } from '../../router/printable.js';
+import { print, printJson } from '../output.js';
+import { withSaga } from '../sagas.js';
+import type { CommonOptions } from '../usage/define.js';
+
+type Options = CommonOptions & { readonly skip?: boolean };
+
+export default async function retry(options: Options, first: string, second: string | undefined): Promise<void> {
+  const view = await withSaga(options, [first, second], (store, name, id) =>
+    retrySaga(store, name, id, whoAmI(), options.skip),
+  );
+  const rest = view.at.length > 0 ? ` A router undoes ${view.at.join(' and ')} next.` : '';
+  await (options.json ? printJson(view) : print(printable(`${view.saga} ${view.id} is ${view.state}.${rest}`)));
+}

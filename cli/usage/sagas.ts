@@ -1,0 +1,46 @@
+import { Option, type Command } from 'commander';
+import { SAGA_STATES } from '../../router/sagas/saga-record.js';
+import { does, jsonOption, positiveInteger } from './define.js';
+
+const ofOneSaga = (command: Command): Command =>
+  command
+    .usage('[options] [name] <id>')
+    .argument('<name-or-id>', "the saga's name in the table, which can be left out where the id alone is clear")
+    .argument('[id]', 'its id, as `saga list` shows it')
+    .addOption(jsonOption());
+
+export function addSagaCommands(program: Command): void {
+  const saga = program.command('saga').description('inspect and steer sagas, also with the router stopped');
+  does(
+    saga
+      .command('list')
+      .description('list the sagas that are unfinished or still kept')
+      .argument('[name]', 'only those of this entry of `sagas`')
+      .addOption(new Option('--state <state>', 'only those in this state').choices(SAGA_STATES))
+      .option('-n, --limit <count>', 'at most this many', positiveInteger)
+      .addOption(jsonOption()),
+    () => import('../commands/saga-list.js'),
+    ['meshyard saga list --state stuck', 'meshyard saga list checkout --json | jq -r .state | sort | uniq -c'],
+  );
+  does(
+    ofOneSaga(saga.command('show').description("show a saga's steps and its timeline")),
+    () => import('../commands/saga-show.js'),
+    ['meshyard saga show checkout order-17'],
+  );
+  does(
+    ofOneSaga(saga.command('retry').description('have a stuck saga try its undo again')).option(
+      '--skip',
+      'take that undo as done, because you have seen to it yourself',
+    ),
+    () => import('../commands/saga-retry.js'),
+    ['meshyard saga retry checkout order-17', 'meshyard saga retry checkout order-17 --skip'],
+  );
+  does(
+    ofOneSaga(saga.command('abort').description('stop a running saga, and undo its steps')).option(
+      '-y, --yes',
+      'do not ask first on a terminal',
+    ),
+    () => import('../commands/saga-abort.js'),
+    ['meshyard saga abort checkout order-17'],
+  );
+}

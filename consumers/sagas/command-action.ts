@@ -1,0 +1,51 @@
+import type { Delivery } from '../../router/delivery/delivery.js';
+import { openOutlets } from '../../router/delivery/open-outlets.js';
+import type { Outlet } from '../../router/delivery/outlet.js';
+import type { Surroundings } from '../../router/delivery/surroundings.js';
+import { prepare, type Destination } from '../../router/plan/destination.js';
+import type { Scope } from '../../router/plan/scope.js';
+import type { SagaRecord } from '../../router/sagas/saga-record.js';
+import type { Saga } from '../../router/table/saga.js';
+import { STOPPING, deliveryOf, type Action, type Outcome } from './action.js';
+import { resultsOf } from './readings.js';
+
+/** Sends a step's command through the outlet that a route's destination has, which waits out any outage. */
+export class CommandAction implements Action {
+  readonly #destination: Destination;
+  readonly #outlet: Outlet;
+  readonly #awaited = new Map<Delivery, (outcome: Outcome) => void>();
+  #sequence = 0;
+
+  constructor(around: Surroundings, { commands }: Saga, destination: Destination) {
+    this.#destination = destination;
+    const outlets = openOutlets(around, commands, { only: destination.name }, (_, delivery, result) => {
+      const outcome: Outcome =
+        typeof result === 'string'
+          ? { kind: 'done' }
+          : // After a write that was not answered, a refusal does not show that nothing was sent.
+            { kind: delivery.attempts > 1 ? 'unkept' : 'permanent', cause: result.message };
+      this.#awaited.get(delivery)?.(outcome);
+      this.#awaited.delete(delivery);
+    });
+    this.#outlet = outlets[0] as Outlet;
+  }
+
+  get outage(): string | undefined {
+    return this.#outlet.outage;
+  }
+
+  perform(saga: SagaRecord, scope: Scope): Promise<Outcome> {
+    scope.results = new Map(resultsOf(saga, 'exact'));
+    const delivery = deliveryOf(scope, this.#destination, prepare(this.#destination, scope), ++this.#sequence);
+    return new Promise((resolve) => {
+      this.#awaited.set(delivery, resolve);
+      this.#outlet.add(delivery);
+      this.#outlet.flush();
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.#outlet.close();
+    for (const resolve of this.#awaited.values()) resolve(STOPPING);
+  }
+}

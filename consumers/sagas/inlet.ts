@@ -1,0 +1,104 @@
+import { setMaxListeners } from 'node:events';
+import type { Delivery } from '../../router/delivery/delivery.js';
+import type { OnDone, Outlet, Result } from '../../router/delivery/outlet.js';
+import type { Supervisor } from '../../router/delivery/supervisor.js';
+import type { Surroundings } from '../../router/delivery/surroundings.js';
+import { EventFault } from '../../router/event-fault.js';
+import { withFields, type Log } from '../../router/log.js';
+import { persist } from '../../router/marks/persist.js';
+import type { DestinationCounts } from '../../router/metrics/counts.js';
+import type { Scope } from '../../router/plan/scope.js';
+import type { Saga } from '../../router/table/saga.js';
+import type { Consumer } from '../../router/table/table.js';
+import { storeReply, storeStart } from './intake.js';
+import { replyOf, startOf, type ReplyReading } from './readings.js';
+import { keepShelvesOpen, type Shelves } from './shelves.js';
+
+const AT_ONCE = 128;
+
+/** The outlet of a saga's triggers, or of one step's replies. An event is settled once the store has it. */
+export class SagaInlet implements Outlet {
+  readonly name: string;
+  readonly title = 'its state';
+  readonly counts: DestinationCounts;
+  readonly #saga: Saga;
+  readonly #replies: ReplyReading | undefined;
+  readonly #around: Surroundings;
+  readonly #onDone: OnDone;
+  readonly #log: Log;
+  readonly #store: Supervisor<Shelves>;
+  readonly #closed = new AbortController();
+  readonly #waiting: Delivery[] = [];
+  /** By saga: the last of its events that is being stored. They take turns, so that the first counts. */
+  readonly #turns = new Map<string, Promise<void>>();
+  #writing = 0;
+  #problem: string | undefined;
+
+  constructor(saga: Saga, reader: Consumer, around: Surroundings, onDone: OnDone) {
+    this.name = reader.destinations[0].name;
+    this.counts = around.countsOf(reader.name).destination(this.name);
+    this.#saga = saga;
+    this.#replies = reader.replies && { name: reader.name, ...reader.replies };
+    this.#around = around;
+    this.#onDone = onDone;
+    this.#log = withFields(around.log, { route: reader.name });
+    this.#store = keepShelvesOpen(around, saga, this.#log);
+    setMaxListeners(0, this.#closed.signal);
+  }
+
+  get problem(): string | undefined {
+    return this.#store.problem ?? this.#problem;
+  }
+
+  get isWriting(): boolean {
+    return this.#writing > 0 && this.problem === undefined;
+  }
+
+  add(delivery: Delivery): void {
+    this.#waiting.push(delivery);
+  }
+
+  flush(): void {
+    for (const delivery of this.#waiting.splice(0, AT_ONCE - this.#writing)) {
+      const { id } = delivery.scope as Scope;
+      this.#writing++;
+      const turn: Promise<void> = Promise.resolve(this.#turns.get(id))
+        .then(() => this.#settle(delivery))
+        .then(() => {
+          if (this.#turns.get(id) === turn) this.#turns.delete(id);
+          this.#writing--;
+          this.flush();
+        });
+      this.#turns.set(id, turn);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closed.abort();
+    this.#waiting.length = 0;
+    await this.#store.stop();
+  }
+
+  async #settle(delivery: Delivery): Promise<void> {
+    const attempt = (): Promise<Result> =>
+      this.#take(delivery.scope as Scope).catch((error: unknown) => {
+        if (error instanceof EventFault) return error;
+        throw error;
+      });
+    const result = await persist(attempt, this.#closed.signal, (problem) => (this.#problem = problem));
+    if (result === undefined || this.#closed.signal.aborted) return;
+    delivery.attempts = 1;
+    if (typeof result === 'string') this.counts.confirmed(result, performance.now() - delivery.ticket.receivedAt);
+    void this.#onDone(delivery, result);
+  }
+
+  async #take(scope: Scope): Promise<Result> {
+    const shelves = this.#store.need();
+    if (!this.#replies)
+      return (await storeStart(shelves, startOf(this.#saga, scope, Date.now()))) ? 'delivered' : 'duplicate';
+    const fate = await storeReply(shelves, scope.id, replyOf(this.#replies, scope));
+    this.#around.sagaCountsOf(this.#saga.name).replies[fate]++;
+    if (fate === 'late') this.#log.warn('A reply came too late to count', { eventId: scope.id });
+    return fate === 'repeated' ? 'duplicate' : 'delivered';
+  }
+}

@@ -1,0 +1,213 @@
+import { setMaxListeners } from 'node:events';
+import type { Supervisor } from '../../router/delivery/supervisor.js';
+import type { Surroundings } from '../../router/delivery/surroundings.js';
+import { errorText } from '../../router/error-text.js';
+import { withFields, type Log } from '../../router/log.js';
+import { persist } from '../../router/marks/persist.js';
+import type { Problem } from '../../router/running/flow.js';
+import { isFinished, type SagaRecord } from '../../router/sagas/saga-record.js';
+import type { SagaRunner } from '../../router/sagas/saga-runner.js';
+import type { SagaStore, Stored } from '../../router/sagas/saga-store.js';
+import type { Saga } from '../../router/table/saga.js';
+import type { Consumer } from '../../router/table/table.js';
+import { atMost, sleep } from '../../router/waiting.js';
+import { change } from './change.js';
+import { Definitions } from './definitions.js';
+import type { Side } from './handler-action.js';
+import { isCalled, isUndo, needsCall, next } from './machine.js';
+import { EarlierReaders, repliesCaughtUp } from './reply-readers.js';
+import { Roster } from './roster.js';
+import { keepShelvesOpen, type Shelves } from './shelves.js';
+import type { StepHandler } from './step-handler.js';
+import { StepWorker, type WorkerHost } from './step-worker.js';
+import { WorkQueue } from './work-queue.js';
+
+const CHORES_AT_ONCE = 64;
+const STEER_MS = 1000;
+
+export interface RunnerOptions {
+  readonly saga: Saga;
+  readonly around: Surroundings;
+  handlerIn(file: string): Promise<StepHandler>;
+  /** Whether some replica's table has this reader. */
+  isInATable(reader: string): boolean;
+}
+
+/**
+ * Follows the store's records of one kind of saga, and does what each asks for. It learns of everything that way, also
+ * of its own writes, so a start, a takeover, a reply on another replica and an operator's command are all one case.
+ */
+export class Runner implements SagaRunner, WorkerHost {
+  readonly around: Surroundings;
+  readonly saga: Saga;
+  readonly handlerIn: RunnerOptions['handlerIn'];
+  readonly #options: RunnerOptions;
+  readonly #log: Log;
+  readonly #store: Supervisor<Shelves>;
+  readonly #definitions: Definitions;
+  readonly #earlier: EarlierReaders;
+  readonly #workers = new Map<string, StepWorker>();
+  readonly #closed = new AbortController();
+  readonly #wakings = this.#chore((key) => this.#wake(key));
+  readonly #endings = this.#chore((key) => this.#putAway(key));
+  readonly #deadlines = this.#chore(
+    (key) => this.#expire(key),
+    () => !this.#hasReplies,
+  );
+  #roster: Roster | undefined;
+  #hasReplies = false;
+  #problem: string | undefined;
+  #versionProblem: string | undefined;
+  #stopped: Promise<void> | undefined;
+
+  constructor(options: RunnerOptions) {
+    const { saga, around } = options;
+    this.around = around;
+    this.saga = saga;
+    this.handlerIn = (file) => options.handlerIn(file);
+    this.#options = options;
+    this.#log = withFields(around.log, { route: saga.name });
+    this.#definitions = new Definitions(saga, () => this.shelves());
+    this.#earlier = new EarlierReaders(around);
+    setMaxListeners(0, this.#closed.signal);
+    this.#store = keepShelvesOpen(around, saga, this.#log, ({ unfinished }) => {
+      this.#roster?.close();
+      if (this.#closed.signal.aborted) throw new Error('stopped');
+      this.#roster = new Roster((key) => this.#wakings.add(key));
+      return unfinished.follow((stored) => this.#onRecord(stored));
+    });
+    // A broker that cannot take commands shows in readiness before any saga needs it.
+    for (const { name } of saga.commands.destinations) this.#workerFor(saga.version, name, 'do');
+    void this.#keepReadingReplies();
+  }
+
+  get unfinished(): SagaRunner['unfinished'] {
+    return this.#store.isUp ? this.#roster?.counts : undefined;
+  }
+
+  get stepsDown(): string[] {
+    return [...this.#workers.values()].flatMap(({ step, problem }) => (problem === undefined ? [] : step));
+  }
+
+  problems(): Problem[] {
+    const found = (title: string, cause: string | undefined): Problem[] =>
+      cause === undefined ? [] : [{ side: 'outlet', text: `${title}: ${cause}` }];
+    if (!this.#store.isUp) return found('its state', this.#store.problem);
+    return [
+      ...found('its state', this.#problem),
+      ...found('its steps', this.#versionProblem),
+      ...[...this.#workers.values()].flatMap(({ title, problem }) => found(title, problem)),
+      ...this.#earlier.problems(),
+    ];
+  }
+
+  shelves(): SagaStore {
+    return this.#store.need();
+  }
+
+  definitionOf(version: string): Promise<Saga> {
+    return this.#definitions.of(version);
+  }
+
+  async dismiss({ key, revision }: Stored<SagaRecord>): Promise<void> {
+    if (await this.shelves().unfinished.remove(revision)) this.#roster?.drop(key);
+  }
+
+  stop(): Promise<void> {
+    return (this.#stopped ??= this.#stop());
+  }
+
+  async #stop(): Promise<void> {
+    this.#closed.abort();
+    this.#roster?.close();
+    const chores = [this.#wakings, this.#endings, this.#deadlines].map((queue) => atMost(STEER_MS, queue.close()));
+    await Promise.all([...chores, this.#earlier.stop(), ...[...this.#workers.values()].map((one) => one.stop())]);
+    await this.#store.stop();
+  }
+
+  #onRecord({ key, value }: Stored<SagaRecord>): void {
+    if (this.#closed.signal.aborted) return;
+    this.#roster?.put(key, value);
+    this.#schedule(key, value);
+  }
+
+  #schedule(key: string, { state, version, steps }: SagaRecord): void {
+    if (isFinished(state)) return this.#endings.add(key);
+    const now = Date.now();
+    let wakeAt = Infinity;
+    for (const step of steps) {
+      const { dueAt } = step;
+      if (dueAt !== undefined && dueAt > now) wakeAt = Math.min(wakeAt, dueAt);
+      else if (step.state === 'waiting' && dueAt !== undefined) this.#deadlines.add(key);
+      else if (needsCall(step)) {
+        const { queue } = this.#workerFor(version, step.name, isUndo(step) ? 'undo' : 'do');
+        if (!isCalled(step) || !queue.isWorkingOn(key)) queue.add(key);
+      }
+    }
+    if (wakeAt < Infinity) this.#roster?.wakeAt(key, wakeAt);
+  }
+
+  #workerFor(version: string, step: string, side: Side): StepWorker {
+    const name = `${version} ${step} ${side}`;
+    if (!this.#workers.has(name)) this.#workers.set(name, new StepWorker(this, version, step, side));
+    return this.#workers.get(name) as StepWorker;
+  }
+
+  #chore(work: (key: string) => Promise<void>, isHeld?: () => boolean): WorkQueue {
+    const report = (problem: string | undefined): void => void (this.#problem = problem);
+    return new WorkQueue({
+      concurrency: CHORES_AT_ONCE,
+      isHeld,
+      work: (key) => persist(() => work(key), this.#closed.signal, report),
+    });
+  }
+
+  async #wake(key: string): Promise<void> {
+    const stored = await this.shelves().unfinished.read(key);
+    if (!stored) this.#roster?.drop(key);
+    else if (!this.#closed.signal.aborted) this.#schedule(key, stored.value);
+  }
+
+  async #expire(key: string): Promise<void> {
+    await change(this.shelves().unfinished, key, (saga) => next(saga, { type: 'expire' }, Date.now()));
+  }
+
+  /** It is among the finished before it leaves the others, so there is no moment in which a repeat could start it anew. */
+  async #putAway(key: string): Promise<void> {
+    const { unfinished, finished } = this.shelves();
+    const stored = await unfinished.read(key);
+    const state = stored?.value.state;
+    if (!stored || !state || !isFinished(state)) return;
+    const { id, cause, startedAt } = stored.value;
+    if ((await finished.write(key, stored.value, 0)) === undefined) {
+      await change(finished, key, (earlier) => (earlier.startedAt === startedAt ? stored.value : earlier));
+    } else {
+      this.around.sagaCountsOf(this.saga.name).finished[state]++;
+      if (state === 'compensated') this.#log.warn('Saga was undone', { eventId: id, error: cause });
+    }
+    await unfinished.remove(stored.revision);
+  }
+
+  async #keepReadingReplies(): Promise<void> {
+    const { signal } = this.#closed;
+    let catchingUp: Promise<unknown> | undefined;
+    while (!this.#store.isUp && !signal.aborted) await this.#store.changed.wait(STEER_MS, signal);
+    for (; !signal.aborted; await sleep(STEER_MS, signal)) {
+      const readers = this.#store.isUp && (await this.#awaitedReaders());
+      if (!readers || signal.aborted) continue;
+      this.#earlier.keep(readers.filter(({ name }) => !this.#options.isInATable(name)));
+      catchingUp ??= repliesCaughtUp(this.around, readers, signal).then(() => (this.#hasReplies = true));
+    }
+  }
+
+  async #awaitedReaders(): Promise<Consumer[]> {
+    const readers = new Map<string, Consumer>();
+    let problem: string | undefined;
+    for (const version of this.#roster?.runningVersions ?? []) {
+      const definition = await this.definitionOf(version).catch((error) => void (problem = errorText(error)));
+      for (const reader of definition?.replies ?? []) readers.set(reader.name, reader);
+    }
+    this.#versionProblem = problem;
+    return [...readers.values()];
+  }
+}
