@@ -7,6 +7,7 @@ import { formats } from './formats.js';
 import { ingress } from './ingress.js';
 import { latency } from './latency.js';
 import { memory } from './memory.js';
+import { outbox } from './outbox.js';
 import { race } from './race.js';
 import type { Benchmark, Options } from './report.js';
 import { scale } from './scale.js';
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   payloads,
   formats,
   ingress,
+  outbox,
   scale,
   workers,
   takeover,

@@ -36,7 +36,7 @@ export async function outboxClient({ port, prefix }) {
 
 /** The table `in`, with Debezium's columns alone. */
 export const BARE = `CREATE TABLE "in" (id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
-  aggregatetype varchar(255) NOT NULL, aggregateid varchar(255) NOT NULL, type varchar(255) NOT NULL, payload jsonb)`;
+  aggregatetype varchar(255) NOT NULL, aggregateid varchar(255) NOT NULL, type varchar(255) NOT NULL, payload text)`;
 
 export const insert = (session, payload, { key = 'one' } = {}) =>
   session.query(`INSERT INTO "in" (aggregatetype, aggregateid, type, payload) VALUES ('in', $1, 'sent', $2)`, [
