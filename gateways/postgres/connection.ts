@@ -9,11 +9,14 @@ const CONNECT_MS = 5000;
 const STATEMENT_MS = 30_000;
 const GOODBYE_MS = 1000;
 
-/** The server ends what a router that has vanished would leave behind. An old one lacks some of these. */
+/**
+ * The timeouts end what a router that has vanished would leave behind. An outbox is mostly analysed while it is empty,
+ * and the planner would then scan a whole backlog for every batch. An old server lacks some of these.
+ */
 const SETTINGS = `
 SELECT set_config(name, wanted, false) FROM pg_settings JOIN (VALUES
-  ('statement_timeout', '${STATEMENT_MS}'), ('idle_session_timeout', '60s'), ('jit', 'off'),
-  ('default_transaction_isolation', 'read committed')
+  ('statement_timeout', '${STATEMENT_MS}'), ('idle_session_timeout', '60s'),
+  ('enable_seqscan', 'off'), ('jit', 'off'), ('default_transaction_isolation', 'read committed')
 ) AS ours (name, wanted) USING (name)`;
 
 /** One session on the server. Its statements take turns, and each is a transaction of its own. */

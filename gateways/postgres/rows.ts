@@ -78,8 +78,9 @@ export class Rows {
       throw new Error('delivered rows stay in the table. A policy, rule or trigger keeps them from being deleted');
   }
 
+  /** No index has `ctid`, so the heap is read in its own order, and not at random. */
   async count(): Promise<number> {
-    return Number((await this.#connection.one<{ count: string }>(`SELECT count(*) FROM ${this.#shape.name}`)).count);
+    return Number((await this.#connection.one<{ count: string }>(`SELECT count(ctid) FROM ${this.#shape.name}`)).count);
   }
 
   #rowOf(id: string, fields: NonNullable<Fetched['fields']>, payload: Fetched['payload']): Row {

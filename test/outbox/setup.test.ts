@@ -64,9 +64,16 @@ test('a router says what is wrong with its table, and gets going when that is me
 
   await near.db.query(definitionOf(input));
   await expect.poll(() => router.process.stderr).toContain('definition has changed');
-  await near.db.query('CREATE RULE keep AS ON DELETE TO "in" DO INSTEAD NOTHING');
   await near.publish(input, [{ payload: '{}', headers: { new: 'column' } }]);
   expect(await arrived.count(1)).toMatchObject([{ headers: { new: 'column' } }]);
+  await left(0);
+});
+
+test('a router says when delivered rows stay in its table', async ({ lab }) => {
+  const { near, mesh, send, left } = await relay(lab);
+  const router = await mesh.start();
+  await near.db.query('CREATE RULE keep AS ON DELETE TO "in" DO INSTEAD NOTHING');
+  await send(numbered(1));
   await expect.poll(() => router.process.stderr).toContain('delivered rows stay in the table');
   await near.db.query('DROP RULE keep ON "in"');
   await left(0);
