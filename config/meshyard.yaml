@@ -24,6 +24,7 @@ brokers:
       telemetry.raw: { partitions: 6 }
 
 store: { broker: west }
+admin: { token: '${MESHYARD_ADMIN_TOKEN:-}' }
 
 schemas:
   order: { file: schemas/order-created.json }
@@ -36,6 +37,7 @@ routes:
     id: payload.event_id
     key: payload.order_id
     require: effectively-once
+    journal: { window: 1h }
     to:
       analytics:
         broker: west
@@ -55,6 +57,7 @@ routes:
     from: { broker: edge, topic: 'devices/{device}/telemetry' }
     schema: reading
     key: params.device
+    buffer: { maxBytes: 100MB }
     to:
       archive: { broker: lake, topic: telemetry.raw }
       alerts:
@@ -67,8 +70,11 @@ consumers:
     from: { broker: west, topic: inventory.orders }
     id: payload.order_id
     handler: handlers/inventory.ts
+    journal: { window: 1h }
 
   analytics:
     from: { broker: west, topic: analytics.orders }
     schema: order
     handler: handlers/analytics.ts
+    journal: { window: 1h }
+    idempotency: { store: '${MARKS:-jetstream}', url: '${MARKS_URL:-}' }

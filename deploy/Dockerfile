@@ -15,9 +15,10 @@ COPY --from=build /app/package.json /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
 COPY --from=build /app/config /app/config
-RUN ln -s /app/dist/cli/main.js /usr/local/bin/meshyard
+RUN ln -s /app/dist/cli/main.js /usr/local/bin/meshyard && install -d -o 1000 -g 1000 /data
 ENV MESHYARD_CONFIG=/app/config/meshyard.yaml
-USER node
+USER 1000:1000
 EXPOSE 9464
+HEALTHCHECK --interval=10s CMD ["node", "-e", "fetch('http://127.0.0.1:9464/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["meshyard"]
 CMD ["run", "--listen", "0.0.0.0:9464"]

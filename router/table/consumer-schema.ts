@@ -7,6 +7,8 @@ import { fileOf, httpUrl, tls } from './security-schema.js';
 
 const markKeys = {
   url: text
+    .transform((url) => url || undefined)
+    .meta({ ...text.meta() })
     .optional()
     .describe(
       'For `redis` and `postgres`, such as `redis://127.0.0.1:6379` or `postgres://user:password@host/database`.',
@@ -41,7 +43,7 @@ export function markStoreProblem(written: unknown): string | undefined {
     unknown
   >;
   if (store !== 'redis' && store !== 'postgres')
-    return url !== undefined && (store === 'jetstream' || store === 'none')
+    return url && (store === 'jetstream' || store === 'none')
       ? '`url` is for `store: redis` and `store: postgres`. Name the store, or remove it.'
       : undefined;
   return typeof url === 'string' && isDatabaseUrl(url, store)
