@@ -66,7 +66,7 @@ function listing(leftovers: readonly Leftover[]): string[] {
   return [styled('bold', heading), ...rows];
 }
 
-/** A route that is gone takes its empty buffer and its notes with it, so that a new one of that name starts afresh. */
+/** A route that is gone takes its empty buffer, its journal and its notes with it, so that a new one of that name starts afresh. */
 async function remove(table: Table, store: Store, leftover: Leftover): Promise<void> {
   const { reader, broker } = leftover;
   const buffer = store.buffer(reader, []);
@@ -76,5 +76,6 @@ async function remove(table: Table, store: Store, leftover: Leftover): Promise<v
   for await (const positions of store.listPositions()) if (positions.reader === reader) return;
   if ((await buffer.size()).events > 0) return;
   await buffer.remove();
+  await (await store.journals()).get(reader)?.remove();
   for (const kind of ['pause', 'layout'] as const) await store.board.write(keyOf(kind, reader), undefined);
 }

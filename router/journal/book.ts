@@ -22,6 +22,7 @@ export interface Book {
   read(shard: string): AsyncIterable<Buffer>;
   /** Undefined if nothing was ever written. */
   reach(): Promise<Reach | undefined>;
+  remove(): Promise<void>;
 }
 
 export interface Reach {

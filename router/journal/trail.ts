@@ -38,6 +38,7 @@ export class Trail {
     const { receipt, tenant, receivedAt } = ticket;
     const id = idInBuffer?.(ticket) ?? ticket.id;
     const cameWith = plan?.scope?.content.id;
+    const run = plan?.scope?.run ?? receipt.run;
     this.#options = options;
     this.#recorder = options.journal;
     this.#received = {
@@ -51,7 +52,7 @@ export class Trail {
       matched: plan && !idInBuffer ? destinationsOf(plan) : undefined,
       otherId: cameWith === undefined || cameWith === id ? undefined : shortened(cameWith),
       tenant: tenant && shortened(tenant),
-      run: plan?.scope?.run ?? receipt.run,
+      run: run && shortened(run),
       traceId: traceIdOf(ticket),
     };
   }

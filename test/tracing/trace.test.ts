@@ -127,7 +127,9 @@ test('finds an event in a buffer by the id that it was answered with', async ({ 
   expect((await traceWith(mesh, 'b1', 'delivered out')).gaps).toEqual([]);
 });
 
-test('a journal stays within its room and its window, and says what it has dropped', async ({ lab }) => {
+test('a journal stays within its room and its window, says what it has dropped, and goes with its route', async ({
+  lab,
+}) => {
   const nats = await lab.site('nats');
   const route = { id: 'payload.n', journal: { window: '1h', maxBytes: '100kB' } };
   const { mesh, send } = await lab.bridge(nats, nats, { route });
@@ -147,6 +149,11 @@ test('a journal stays within its room and its window, and says what it has dropp
   await router.reload();
   await send(['{"n":"more"}']);
   await until('the journal is empty', async () => (await state()).messages === 0);
+
+  await router.stop();
+  mesh.edit((table) => (table.routes = {}));
+  await mesh.json('prune', '--yes');
+  await expect(state()).rejects.toThrow(/stream not found/);
 });
 
 test('a journal that the store refuses holds no event back, and its loss is on record', async ({ lab }) => {

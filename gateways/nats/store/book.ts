@@ -72,6 +72,10 @@ class JetStreamBook implements Book {
     return { since: messages > 0 ? Date.parse(oldest) : Date.now() - info.config.max_age / 1e6, hasDropped: true };
   }
 
+  async remove(): Promise<void> {
+    await orMissing(this.#records.connection.manager.streams.delete(this.#area.stream));
+  }
+
   async #prepare(): Promise<void> {
     const { connection, replicas } = this.#records;
     const { stream: name, prefix, maxAge = 0, maxBytes = -1, maxBlocks = -1 } = this.#area;
