@@ -1,5 +1,6 @@
 import { Delivery, Ticket } from '../../router/delivery/delivery.js';
-import type { Copy, Target } from '../../router/plan/destination.js';
+import type { Witness } from '../../router/delivery/witness.js';
+import type { Plan } from '../../router/plan/plan.js';
 import type { Scope } from '../../router/plan/scope.js';
 import type { SagaRecord } from '../../router/sagas/saga-record.js';
 import type { HandlerFailure } from '../failure.js';
@@ -19,15 +20,21 @@ export interface Action {
   close(): Promise<void>;
 }
 
-/** A step's copy of the trigger, in the form that outlets and handlers take. Its source was settled long ago. */
-export function deliveryOf(scope: Scope, destination: Target, event: Copy, sequence: number): Delivery {
-  const { id, tenant } = scope;
-  const plan = { id, lane: id, copies: [{ destination, event }], failures: [], missingFields: 0, lacksId: false };
-  const receipt = { ...scope.event, settle: () => undefined };
-  return new Delivery(
-    event,
-    new Ticket(receipt, { ...plan, tenant: tenant ?? undefined }, performance.now()),
-    id,
-    sequence,
-  );
+/**
+ * Runs `work` on a step's copy of the trigger, in the form that outlets and handlers take. The source was settled long
+ * ago, so only the witness hears how it went.
+ */
+export async function delivering(
+  witness: Witness,
+  { scope, sequence = 0, ...copy }: Plan['copies'][number] & { readonly scope: Scope; readonly sequence?: number },
+  work: (delivery: Delivery) => Promise<Outcome>,
+): Promise<Outcome> {
+  const [id, tenant] = [scope.id, scope.tenant ?? undefined];
+  const plan: Plan = { id, lane: id, tenant, copies: [copy], failures: [], missingFields: 0, lacksId: false };
+  const ticket = new Ticket({ ...scope.event, settle: () => undefined }, plan, performance.now(), witness);
+  witness.taken(ticket, plan);
+  const outcome = await work(new Delivery((plan.copies[0] ?? copy).event, ticket, id, sequence));
+  ticket.finishOne(outcome.kind === 'done' ? 'delivered' : 'refused');
+  witness.settled(ticket);
+  return outcome;
 }

@@ -43,7 +43,8 @@ export function weighReplies(saga: SagaRecord, step: StepRecord, now: number, is
   const refusals = replies.length - good.length;
   if (refusals > wanted - quorum) {
     const why = gathers ? `${refusals} of ${plural(wanted, 'sender')} said that it failed` : 'the reply says it failed';
-    endStep(saga, step, refusals === wanted ? 'failed' : 'unknown', now, why);
+    // Only a handler leaves a result this early, and no reply can speak for what that has done.
+    endStep(saga, step, refusals === wanted && step.result === undefined ? 'failed' : 'unknown', now, why);
   } else if (good.length >= quorum && (isOver || replies.length === wanted)) {
     const bySender = good.map(({ by, payload }) => `${JSON.stringify(by)}:${payload}`);
     step.result = gathers ? `{${bySender.join(',')}}` : good[0]?.payload;

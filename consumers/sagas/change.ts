@@ -1,5 +1,5 @@
 import type { SagaRecord } from '../../router/sagas/saga-record.js';
-import type { SagaStore, Shelf, Stored } from '../../router/sagas/saga-store.js';
+import type { Shelf, Stored } from '../../router/sagas/saga-store.js';
 
 export interface Changed {
   readonly before: SagaRecord;
@@ -22,11 +22,6 @@ export async function change(
     if (revision !== undefined) return { before: stored.value, after: { key, revision, value } };
   }
   return undefined;
-}
-
-/** A saga is among the finished before it leaves the unfinished, so in this order it cannot be missed. */
-export async function find(store: SagaStore, key: string): Promise<SagaRecord | undefined> {
-  return ((await store.unfinished.read(key)) ?? (await store.finished.read(key)))?.value;
 }
 
 export const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));

@@ -2,22 +2,25 @@ import type { Delivery } from '../../router/delivery/delivery.js';
 import { openOutlets } from '../../router/delivery/open-outlets.js';
 import type { Outlet } from '../../router/delivery/outlet.js';
 import type { Surroundings } from '../../router/delivery/surroundings.js';
+import { Witness } from '../../router/delivery/witness.js';
 import { prepare, type Destination } from '../../router/plan/destination.js';
 import type { Scope } from '../../router/plan/scope.js';
 import type { SagaRecord } from '../../router/sagas/saga-record.js';
 import type { Saga } from '../../router/table/saga.js';
-import { STOPPING, deliveryOf, type Action, type Outcome } from './action.js';
+import { STOPPING, delivering, type Action, type Outcome } from './action.js';
 import { resultsOf } from './readings.js';
 
 /** Sends a step's command through the outlet that a route's destination has, which waits out any outage. */
 export class CommandAction implements Action {
   readonly #destination: Destination;
   readonly #outlet: Outlet;
+  readonly #witness: Witness;
   readonly #awaited = new Map<Delivery, (outcome: Outcome) => void>();
   #sequence = 0;
 
   constructor(around: Surroundings, { commands }: Saga, destination: Destination) {
     this.#destination = destination;
+    this.#witness = new Witness(around, commands, { isReplay: true });
     const outlets = openOutlets(around, commands, { only: destination.name }, (_, delivery, result) => {
       const outcome: Outcome =
         typeof result === 'string'
@@ -36,16 +39,21 @@ export class CommandAction implements Action {
 
   perform(saga: SagaRecord, scope: Scope): Promise<Outcome> {
     scope.results = new Map(resultsOf(saga, 'exact'));
-    const delivery = deliveryOf(scope, this.#destination, prepare(this.#destination, scope), ++this.#sequence);
-    return new Promise((resolve) => {
-      this.#awaited.set(delivery, resolve);
-      this.#outlet.add(delivery);
-      this.#outlet.flush();
-    });
+    const destination = this.#destination;
+    const copy = { destination, event: prepare(destination, scope), scope, sequence: ++this.#sequence };
+    return delivering(this.#witness, copy, (delivery) => this.#send(delivery));
   }
 
   async close(): Promise<void> {
     await this.#outlet.close();
     for (const resolve of this.#awaited.values()) resolve(STOPPING);
+  }
+
+  #send(delivery: Delivery): Promise<Outcome> {
+    return new Promise((resolve) => {
+      this.#awaited.set(delivery, resolve);
+      this.#outlet.add(delivery);
+      this.#outlet.flush();
+    });
   }
 }

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
+import type { Delivery } from '../../router/delivery/delivery.js';
 import type { Surroundings } from '../../router/delivery/surroundings.js';
+import { Witness } from '../../router/delivery/witness.js';
 import { errorText } from '../../router/error-text.js';
 import { writeJson } from '../../router/formats/encode.js';
 import { JsonDocument } from '../../router/formats/json-document.js';
@@ -7,11 +9,13 @@ import { withFields, type Log } from '../../router/log.js';
 import { callOf, type Target } from '../../router/plan/destination.js';
 import type { Scope } from '../../router/plan/scope.js';
 import type { SagaRecord } from '../../router/sagas/saga-record.js';
-import type { SagaStep } from '../../router/table/saga.js';
+import type { Saga, SagaStep } from '../../router/table/saga.js';
+import { traceFields } from '../../router/tracing/ids.js';
 import { Call, NO_DATABASE, handlerEventOf } from '../call.js';
 import type { Handler } from '../handler.js';
 import { Publications, asJsonValue } from '../publications.js';
-import { STOPPING, deliveryOf, type Action, type Outcome } from './action.js';
+import { traced } from '../traced.js';
+import { STOPPING, delivering, type Action, type Outcome } from './action.js';
 import { stepNamed } from './machine.js';
 import { resultsOf } from './readings.js';
 import type { StepHandler } from './step-handler.js';
@@ -24,49 +28,28 @@ export class HandlerAction implements Action {
   readonly #step: SagaStep;
   readonly #side: Side;
   readonly #handler: StepHandler;
-  readonly #mesh: string;
+  readonly #around: Surroundings;
+  readonly #witness: Witness;
   readonly #target: Target;
   readonly #log: Log;
   readonly #publications: Publications;
   readonly #calls = new Set<Call>();
 
-  constructor(around: Surroundings, saga: string, step: SagaStep, side: Side, handler: StepHandler) {
+  constructor(around: Surroundings, { name: saga, trigger }: Saga, step: SagaStep, side: Side, handler: StepHandler) {
     this.#step = step;
     this.#side = side;
     this.#handler = handler;
-    this.#mesh = around.table.name;
-    this.#target = { name: step.name, hop: `${this.#mesh}/${saga}/${step.name}`, when: undefined };
+    this.#around = around;
+    this.#target = { name: step.name, hop: `${around.table.name}/${saga}/${step.name}`, when: undefined };
+    this.#witness = new Witness(around, { ...trigger, destinations: [this.#target] }, { isReplay: true });
     // A handler's own lines are not summarised.
     this.#log = withFields(around.log.output, { route: saga, step: step.name });
     this.#publications = new Publications(around, this.#target);
   }
 
-  async perform(saga: SagaRecord, scope: Scope): Promise<Outcome> {
-    const { name: step, timeout } = this.#step;
-    const idempotencyKey = this.#keyOf(saga, this.#side);
-    const delivery = deliveryOf(scope, this.#target, { ...callOf(this.#target, scope), dedupeId: idempotencyKey }, 0);
-    const own = {
-      saga: saga.saga,
-      step,
-      results: Object.fromEntries(resultsOf(saga, 'precise')),
-      idempotencyKey,
-      undoes: this.#side === 'undo' ? this.#keyOf(saga, 'do') : undefined,
-    };
-    let returned: unknown;
-    const handler: Handler = async (event, context) => {
-      returned = await this.#handler(event, Object.assign(context, own));
-    };
-    const call = new Call(handler, handlerEventOf(delivery), {
-      attempt: stepNamed(saga, step).failures + 1,
-      log: this.#log,
-      timeout,
-      db: NO_DATABASE,
-      publish: this.#publications.publisherFor(delivery),
-    });
-    this.#calls.add(call);
-    const failure = await call.failure;
-    this.#calls.delete(call);
-    return failure ?? outcomeOf(this.#side === 'do' ? returned : undefined);
+  perform(saga: SagaRecord, scope: Scope): Promise<Outcome> {
+    const event = { ...callOf(this.#target, scope), dedupeId: this.#keyOf(saga, this.#side) };
+    return delivering(this.#witness, { destination: this.#target, event, scope }, (one) => this.#call(saga, one));
   }
 
   async close(): Promise<void> {
@@ -74,12 +57,46 @@ export class HandlerAction implements Action {
     await this.#publications.close();
   }
 
+  async #call(saga: SagaRecord, delivery: Delivery): Promise<Outcome> {
+    const { name: step, timeout } = this.#step;
+    const attempt = stepNamed(saga, step).failures + 1;
+    const own = {
+      saga: saga.saga,
+      step,
+      results: Object.fromEntries(resultsOf(saga, 'precise')),
+      idempotencyKey: delivery.dedupeId as string,
+      undoes: this.#side === 'undo' ? this.#keyOf(saga, 'do') : undefined,
+    };
+    let returned: unknown;
+    const handler: Handler = async (event, context) => {
+      returned = await this.#handler(event, Object.assign(context, own));
+    };
+    const span = delivery.ticket.spans?.attempt(attempt);
+    const call = new Call(traced(handler, this.#around.parts.tracing, span), handlerEventOf(delivery), {
+      attempt,
+      log: this.#log,
+      logFields: () => traceFields(delivery.ticket),
+      timeout,
+      db: NO_DATABASE,
+      publish: this.#publications.publisherFor(delivery),
+    });
+    this.#calls.add(call);
+    const failure = await call.failure;
+    this.#calls.delete(call);
+    span?.end(failure);
+    return failure ?? outcomeOf(this.#side === 'do' ? returned : undefined);
+  }
+
   /**
    * An id that comes again after its saga has been forgotten starts a new one, whose steps must not pass for repeats.
    * Other systems keep this value: its recipe must not change.
    */
   #keyOf({ saga, id, startedAt }: SagaRecord, side: Side): string {
-    return hash('sha256', JSON.stringify([this.#mesh, saga, id, startedAt, this.#step.name, side]), 'base64url');
+    return hash(
+      'sha256',
+      JSON.stringify([this.#around.table.name, saga, id, startedAt, this.#step.name, side]),
+      'base64url',
+    );
   }
 }
 

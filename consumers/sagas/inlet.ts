@@ -73,6 +73,10 @@ export class SagaInlet implements Outlet {
     }
   }
 
+  held(): Delivery[] {
+    return this.#waiting;
+  }
+
   async close(): Promise<void> {
     this.#closed.abort();
     this.#waiting.length = 0;

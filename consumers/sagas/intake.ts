@@ -3,8 +3,8 @@ import { EventFault } from '../../router/event-fault.js';
 import { quote } from '../../router/printable.js';
 import type { Reply, SagaRecord } from '../../router/sagas/saga-record.js';
 import type { ReplyFate } from '../../router/sagas/saga-runner.js';
-import { keyOfSaga, type SagaStore } from '../../router/sagas/saga-store.js';
-import { change, find, sizeOf } from './change.js';
+import { findSaga, keyOfSaga, type SagaStore } from '../../router/sagas/saga-store.js';
+import { change, sizeOf } from './change.js';
 import { fateOf, isForeign, next } from './machine.js';
 
 /** False if there is or was a saga with its id. Throws an EventFault. */
@@ -13,7 +13,7 @@ export async function storeStart(store: SagaStore, saga: SagaRecord): Promise<bo
   checkRoom(sizeOf(saga), store.room, 'the event and its steps take');
   const finished = (await store.finished.read(key))?.value;
   const isNew = !finished && (await store.unfinished.write(key, saga, 0)) !== undefined;
-  const first = isNew ? saga : (finished ?? (await find(store, key)));
+  const first = isNew ? saga : (finished ?? (await findSaga(store, key)));
   if (first && first.tenant !== saga.tenant)
     throw new EventFault(
       'policy',

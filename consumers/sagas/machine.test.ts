@@ -124,7 +124,7 @@ describe('steps', () => {
 
 describe('replies', () => {
   const shipping = (awaits) => sagaOf(handler('a', 0), awaiting('w', 1, awaits));
-  const waiting = (awaits) => shipping(awaits).call('a').call('w');
+  const waiting = (awaits) => shipping(awaits).call('a').call('w', { kind: 'done' });
 
   test('one that comes early counts once the command is sent, and a repeat changes nothing', () => {
     const saga = shipping().reply('w');
@@ -141,7 +141,8 @@ describe('replies', () => {
     expect(saga.record.timeline.at(-1)).toEqual({ at: 100, step: 'w', what: 'late-reply' });
   });
 
-  test('one that says it failed leaves nothing of its step to undo', () => {
+  test('one that says it failed leaves nothing of a command to undo, but what a handler has done', () => {
+    expect(shipping().call('a').call('w').reply('w', '', true).states()).toBe('compensating done undo-due');
     expect(waiting().reply('w', '', true).states()).toBe('compensating undo-due failed');
   });
 

@@ -2,9 +2,9 @@
 import { NAME } from '../../router/names.js';
 import { quote } from '../../router/printable.js';
 import { isFinished, type SagaRecord, type SagaState } from '../../router/sagas/saga-record.js';
-import { everyUnfinished, keyOfSaga, type SagaStore } from '../../router/sagas/saga-store.js';
+import { everyUnfinished, findSaga, keyOfSaga, type SagaStore } from '../../router/sagas/saga-store.js';
 import type { Store } from '../../router/store.js';
-import { change, find } from './change.js';
+import { change } from './change.js';
 import { next, type Input } from './machine.js';
 import { summaryOf, viewOf, type SagaSummary, type SagaView } from './view.js';
 
@@ -32,7 +32,7 @@ export async function* listSagas(store: Store, { saga, state }: SagaFilter = {})
 
 /** Rejects with NoSuchSaga. */
 export async function showSaga(store: Store, saga: string, id: string): Promise<SagaView> {
-  const record = NAME.test(saga) ? await find(store.sagas(saga), keyOfSaga(id)) : undefined;
+  const record = NAME.test(saga) ? await findSaga(store.sagas(saga), keyOfSaga(id)) : undefined;
   if (!record) throw new NoSuchSaga(saga, id);
   return viewOf(record);
 }

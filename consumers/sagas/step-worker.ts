@@ -104,7 +104,7 @@ export class StepWorker {
     const handler = file === undefined ? undefined : await this.#host.handlerIn(file);
     if (this.#stopping) return;
     const action = handler
-      ? new HandlerAction(around, definition.name, step, this.#side, handler)
+      ? new HandlerAction(around, definition, step, this.#side, handler)
       : new CommandAction(around, definition, step.send as NonNullable<SagaStep['send']>);
     this.#tools = { definition, step, action };
   }

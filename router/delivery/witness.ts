@@ -11,7 +11,7 @@ import type { Surroundings } from './surroundings.js';
 const WAITING_MS = 1000;
 
 export interface WitnessOptions extends Partial<Pick<TrailOptions, 'only' | 'idInBuffer'>> {
-  /** A replay of dead letters puts each outcome on record itself, which leaves only what a handler publishes. */
+  /** A replay of dead letters, like a saga's step, puts each outcome on record itself, which leaves only what a handler publishes. */
   readonly isReplay?: true;
 }
 

@@ -2,6 +2,7 @@ import { plural } from '../printable.js';
 import { askReplicas, overview, type RouteStatus } from '../replicas/overview.js';
 import type { ReplicaReport } from '../running/report.js';
 import type { Store } from '../store.js';
+import { sagaOfReader, type Saga } from '../table/saga.js';
 import { formatDuration } from '../table/scalars.js';
 import { namesEvents, type Consumer, type Route, type Table } from '../table/table.js';
 import { LOSSES, blocksOf, together, type Book, type Loss } from './book.js';
@@ -31,7 +32,10 @@ export async function gapsOf(evidence: Evidence): Promise<Gap[]> {
   for (const reader of readersOnTheWay(table, steps)) {
     const own = steps.filter(({ route }) => route === reader.name);
     const [status, journal] = [statuses.get(reader.name) as RouteStatus, journals.get(reader.name)];
-    const whys = own.length > 0 ? whyPartial(reader, own, status) : await whyNone(reader, journal, status, steps);
+    const saga = table.sagas.find(({ name }) => name === sagaOfReader(reader.name));
+    const whys =
+      (saga && whyOfSaga(saga, reader, steps, status)) ??
+      (own.length > 0 ? whyPartial(reader, own, status) : await whyNone(reader, journal, status, steps));
     if (whys.length > 0) {
       const lost = [lostFailures.get(reader.name), journal && (await lossesIn(journal)).get(reader.name)];
       whys.push(...lost.flatMap((text): Why[] => (text ? [['dropped', text]] : [])));
@@ -46,6 +50,23 @@ const NO_JOURNAL: Why = [
   'no-journal',
   'without a journal, only failures are on record. `journal: { window: 1h }` keeps the rest.',
 ];
+
+/** Undefined where its reader is to be judged as any other: the event came to it, and there is no saga to show for that. */
+function whyOfSaga(
+  saga: Saga,
+  reader: Route | Consumer,
+  steps: readonly Step[],
+  status: RouteStatus,
+): Why[] | undefined {
+  const delay = delayOf(status);
+  if (steps.some(({ kind, route }) => kind === 'saga' && route === saga.name))
+    return delay ? [['unfinished', `the saga may be held up: ${delay}.`]] : [];
+  if (steps.some(({ route }) => route === reader.name)) return undefined;
+  if (reader !== saga.trigger) return [];
+  const kept = `a finished one is kept for ${formatDuration(saga.keep.finished)}`;
+  const whys: Why[] = [['other-id', `no saga has this id. Ids here are \`${reader.id?.source}\`, and ${kept}.`]];
+  return delay ? [...whys, ['not-read-yet', `it may not have been read yet: ${delay}.`]] : whys;
+}
 
 function whyPartial(reader: Route | Consumer, own: readonly Step[], status: RouteStatus): Why[] {
   const whys: Why[] = reader.journal ? [] : [NO_JOURNAL];

@@ -3,6 +3,7 @@ import type { Reason } from '../event-fault.js';
 /**
  * `failed` is an attempt that will be made again, and `waiting` is an event that gets none during an outage.
  * `published` is an event that the handler sent. `replayed` and `discarded` are what became of a dead letter.
+ * `saga` is a moment of a saga's timeline, with its step as the destination.
  */
 export type StepKind =
   | 'received'
@@ -17,7 +18,8 @@ export type StepKind =
   | 'dead_lettered'
   | 'replayed'
   | 'replay_failed'
-  | 'discarded';
+  | 'discarded'
+  | 'saga';
 
 /** One thing that happened to an event. Plain JSON, with every text cut short. */
 export interface Step {

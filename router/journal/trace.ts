@@ -4,6 +4,7 @@ import { readersOf, type Table } from '../table/table.js';
 import { blocksOf, shardOf, shortened, stepOf, type Book } from './book.js';
 import { gapsOf } from './gaps.js';
 import { failureOf } from './letters.js';
+import { sagaStepsOf } from './saga-steps.js';
 import type { EventTrace, Gap, Step } from './step.js';
 
 export type { EventTrace, Gap, GapReason, Step, StepKind } from './step.js';
@@ -22,11 +23,12 @@ const CUT_SHORT: Gap = {
  * dead letter's. It follows the event where a route gives it another id, and into what a handler publishes.
  */
 export async function traceEvent(table: Table, store: Store, id: string): Promise<EventTrace> {
-  const journals = await store.journals();
+  const [journals, sagas] = await Promise.all([store.journals(), store.sagaNames()]);
   const letter = DEAD_LETTER_ID.test(id) ? await store.deadLetters.get(id) : undefined;
   const ids = new Set([letter?.entry.eventId ?? shortened(id)]);
   const found = new Findings();
   for (const next of ids) {
+    for await (const step of sagaStepsOf(store, sagas, next)) found.add(step);
     for (const book of [...journals.values(), store.failures]) {
       for await (const step of stepsIn(book, next)) {
         found.add(step);

@@ -14,8 +14,13 @@ export function readersOnTheWay(table: Table, steps: readonly Step[]): Reader[] 
   if (steps.length === 0) return all;
   const reached = new Set(all.filter((reader) => steps.some((step) => leadsTo(step, reader, table))));
   for (const route of reached) {
-    if (route.kind !== 'route') continue;
     const own = steps.filter((step) => step.route === route.name);
+    // A saga's timeline says which steps it has come to, and not which topics their commands had.
+    for (const command of table.sagas.find(({ trigger }) => trigger === route)?.commands.destinations ?? []) {
+      if (own.some(({ destination }) => destination === command.name))
+        for (const next of all) if (feeds(command, next)) reached.add(next);
+    }
+    if (route.kind !== 'route') continue;
     for (const destination of route.destinations) {
       const last = own.findLast(
         (step) =>

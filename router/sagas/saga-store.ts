@@ -47,6 +47,11 @@ export function keyOfSaga(id: string): string {
   return hash('sha256', id, 'buffer').toString('base64url', 0, 18);
 }
 
+/** A saga is among the finished before it leaves the unfinished, so in this order it cannot be missed. */
+export async function findSaga(store: SagaStore, key: string): Promise<SagaRecord | undefined> {
+  return ((await store.unfinished.read(key)) ?? (await store.finished.read(key)))?.value;
+}
+
 /** A saga that changes during a pass is found by the next, which is shorter. */
 const PASSES = 5;
 

@@ -53,7 +53,7 @@ export class Spans implements EventSpans {
     this.#span = this.#start('process', { broker, topic, pattern, id, payload }, parent, receivedAt);
     this.#context = trace.setSpan(parent, this.#span);
     if (creation) this.#span.addLink({ context: creation });
-    if (reader.kind === 'consumer') return;
+    if (reader.kind !== 'route') return;
     plan.copies.forEach(({ destination, event }, index) => {
       plan.copies[index] = { destination, event: this.#send(destination as Destination, event, id) };
     });

@@ -1,0 +1,74 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { parse } from 'yaml';
+import { test } from '../kit/lab.js';
+import { TestMesh } from '../kit/mesh.js';
+import { ROOT } from '../kit/processes.js';
+import { until } from '../kit/until.js';
+import { RESERVE, shop, watching } from './shop.js';
+
+const sample = (file) => readFileSync(join(ROOT, 'test/fixtures/sagas-v1', file), 'utf8');
+
+test('sagas of format 1 go on where they were, with the keys that they had', async ({ lab }) => {
+  const hub = await lab.site('nats', { server: await lab.server('nats'), stream: { subjects: ['orders', 'answers'] } });
+  for (const [name, { subjects, messages }] of Object.entries(JSON.parse(sample('streams.json')))) {
+    await hub.manager.streams.add({ name, subjects, max_msgs_per_subject: 1, discard: 'new' });
+    for (const [subject, data] of Object.entries(messages)) await hub.publish(subject, [data]);
+  }
+  const table = { ...parse(sample('meshyard.yaml')), brokers: { hub: hub.broker } };
+  // With another version in the table, the stored definition has to be read too.
+  table.sagas.checkout.steps.at(-1).name = 'greet';
+  const mesh = new TestMesh(lab, table, { 'handler.mjs': sample('handler.mjs') });
+  const { reach, show } = watching(mesh);
+  await reach({ done: 'completed', stuck: 'stuck', waiting: 'running' });
+  const keyOfCharge = JSON.parse((await show('stuck')).steps[0].result);
+
+  await mesh.json('saga', 'retry', 'stuck');
+  await hub.publish('orders', ['{"id":"done"}', '{"id":"early"}']);
+  await hub.publish('answers', ['{"id":"waiting"}']);
+  const router = await mesh.start();
+  await reach({ early: 'completed', stuck: 'compensated', waiting: 'completed' });
+  const handled = router.logs.filter(({ msg }) => msg === 'Handled');
+  expect(handled.map(({ what }) => what.split(' ', 2).join(' ')).sort()).toEqual([
+    'early charge',
+    'early greet',
+    'stuck undo',
+    'waiting thank',
+  ]);
+  expect(handled.find(({ undoes }) => undoes).undoes).toBe(keyOfCharge);
+});
+
+test('a repeat that slips in just as its saga finishes runs no step, and leaves the first as it was', async ({
+  lab,
+}) => {
+  const { mesh, near, order, calls, show } = await shop(lab, () => [RESERVE]);
+  const writes = [];
+  near.nats.subscribe(`$MESHYARD.${mesh.table.name}.sagas.>`, { callback: (_, message) => writes.push(message) });
+  const router = await mesh.start();
+  const isPutAway = async () =>
+    (await near.manager.streams.info(`${mesh.table.name}__checkout__sagas`)).state.messages === 0;
+  await order({ id: 'a' });
+  await router.reaches('sagas_finished_total', 1);
+  await until('it has been put away', isPutAway);
+  const first = await show('a');
+
+  await near.publish(writes[0].subject, [JSON.stringify({ ...writes[0].json(), startedAt: Date.now() })]);
+  await until('the repeat is gone', isPutAway);
+  expect([calls('a'), await show('a')]).toEqual([['reserve'], first]);
+  await expect.poll(() => router.metric('sagas')).toBe(0);
+});
+
+test('a store in a folder keeps a saga through kill -9', async ({ lab }) => {
+  const { mesh, order, answer, reach, asked } = await shop(lab, (ship) => [ship()], {
+    table: { store: { dir: 'data' } },
+  });
+  const router = await mesh.start();
+  await order({ id: 'a' });
+  await asked.count(1);
+  await router.stop('SIGKILL');
+  await answer({ id: 'a' });
+  const next = await mesh.start();
+  await reach({ a: 'completed' });
+  await next.stop();
+});
