@@ -69,3 +69,10 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: The source of {{ $labels.route }} dropped events before they were read.
+
+      - alert: MeshyardSagaStuck
+        # The figure moves to another replica in a takeover, and is missing meanwhile.
+        expr: max by (job, saga) (last_over_time(meshyard_sagas{state="stuck"}[2m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $value }} of the sagas {{ $labels.saga }} cannot be undone.'

@@ -119,3 +119,16 @@ tests:
             exp_annotations: { summary: The source of running dropped events before they were read. }
           - exp_labels: { severity: critical, route: starting }
             exp_annotations: { summary: The source of starting dropped events before they were read. }
+
+  - name: a stuck saga, also through a takeover, and not one that is being undone or was retried
+    interval: 1m
+    input_series:
+      - { series: 'meshyard_sagas{saga="checkout", state="stuck", instance="a"}', values: 0 2 2 2 stale }
+      - { series: 'meshyard_sagas{saga="booking", state="compensating"}', values: 5x5 }
+      - { series: 'meshyard_sagas{saga="booking", state="stuck"}', values: 1 1 1 1 0 0 }
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: MeshyardSagaStuck
+        exp_alerts:
+          - exp_labels: { severity: critical, saga: checkout }
+            exp_annotations: { summary: 2 of the sagas checkout cannot be undone. }
