@@ -1,0 +1,3 @@
+import { service } from './service.mjs';
+
+export default service('PUT', 'screenings', { done: 'fraud.cleared', refused: 'fraud.suspected' });

@@ -1,0 +1,3 @@
+import { shop } from '../shop-client.mjs';
+
+export default ({ payload }, { idempotencyKey, signal }) => shop('PUT', `/charges/${idempotencyKey}`, payload, signal);

@@ -1,0 +1,4 @@
+import { shop } from '../shop-client.mjs';
+
+export default ({ payload }, { idempotencyKey, signal }) =>
+  shop('PUT', `/screenings/${idempotencyKey}`, payload, signal);
