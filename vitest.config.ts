@@ -5,6 +5,7 @@ const OFFLINE = [
   'test/docs/generated.test.ts',
   'test/chaos/judge.test.ts',
   'test/chaos/business/audit.test.ts',
+  'test/chaos/business/checkout-audit.test.ts',
   'test/deploy/alerts.test.ts',
 ];
 const CHAOS = ['test/chaos/chaos.test.ts', 'test/chaos/business/business.test.ts'];

@@ -10,6 +10,7 @@ import { memory } from './memory.js';
 import { outbox } from './outbox.js';
 import { race } from './race.js';
 import type { Benchmark, Options } from './report.js';
+import { sagas } from './sagas.js';
 import { scale } from './scale.js';
 import { keys, payloads } from './shapes.js';
 import { start } from './start.js';
@@ -30,6 +31,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   takeover,
   start,
   consumers,
+  sagas,
   'dead-letters': deadLetters,
 };
 
