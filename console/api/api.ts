@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { abortSaga, retrySaga, showSaga } from '../../consumers/sagas/operations.js';
 import { errorText } from '../../router/error-text.js';
 import { traceEvent } from '../../router/journal/trace.js';
 import { steer } from '../../router/replicas/pausing.js';
@@ -12,6 +13,7 @@ import { Refused, WHO, storeOf, type ApiHost } from './host.js';
 import { Jobs, discardRequest, replayRequest } from './jobs.js';
 import { Letters, filterFields } from './letters.js';
 import { Watcher, tap } from './live.js';
+import { firstSagas, refusal, sagaFilter } from './sagas.js';
 
 /** These two are plain data, so that a supervisor can pass them to a worker and back. */
 export interface ApiRequest {
@@ -32,7 +34,9 @@ type Endpoint = (input: unknown, ...names: string[]) => object | Promise<object>
 
 const pageQuery = filterFields.extend({ before: z.coerce.number<string>().int().positive().optional() });
 
-const traceQuery = z.strictObject({ id: z.string().min(1) });
+const byId = z.strictObject({ id: z.string().min(1) });
+
+const retryRequest = byId.extend({ skip: z.boolean().optional() });
 
 function read<T>(schema: z.ZodType<T>, input: unknown): T {
   const result = schema.safeParse(input);
@@ -82,7 +86,15 @@ export class Api {
       'GET jobs/ID': (_, id) => jobs.state(id),
       'POST jobs/ID/stop': (_, id) => jobs.stop(id),
       'GET history': () => letters.history(),
-      'GET trace': (input) => traceEvent(host.table(), storeOf(host), read(traceQuery, input).id),
+      'GET trace': (input) => traceEvent(host.table(), storeOf(host), read(byId, input).id),
+      'GET sagas': (input) => firstSagas(storeOf(host), read(sagaFilter, input)),
+      'GET sagas/NAME': (input, name) => showSaga(storeOf(host), name, read(byId, input).id).catch(refusal),
+      'POST sagas/NAME/abort': (input, name) =>
+        abortSaga(storeOf(host), name, read(byId, input).id, WHO).catch(refusal),
+      'POST sagas/NAME/retry': (input, name) => {
+        const { id, skip } = read(retryRequest, input);
+        return retrySaga(storeOf(host), name, id, WHO, skip).catch(refusal);
+      },
       'POST explain': (input) => host.experiment(experimentOf(host.table(), read(experimentRequest, input))),
     };
   }

@@ -4,6 +4,7 @@ import { Document, isMap, visit } from 'yaml';
 import { graphOf, type Graph } from '../../router/drawing/graph.js';
 import { whilePaused } from '../../router/replicas/pausing.js';
 import { consumerGuarantee, guaranteeOf, type Guarantee } from '../../router/table/guarantee.js';
+import { sagaOfReader } from '../../router/table/saga.js';
 import { sampleOf } from '../../router/table/sample.js';
 import { readersOf, type Consumer, type Route, type Table } from '../../router/table/table.js';
 import { valueAt } from '../../router/table/validate.js';
@@ -53,7 +54,7 @@ export function describeRoute(table: Table, reader: Route | Consumer): RouteDesc
     kind,
     broker: source.broker.name,
     topics: source.patterns.map(({ filter }) => filter),
-    yaml: yamlOf({ [name]: withoutSecrets(values) }),
+    yaml: yamlOf({ [sagaOfReader(name)]: withoutSecrets(values) }),
     whilePaused: whilePaused(reader),
     destinations:
       kind === 'route'

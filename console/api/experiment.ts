@@ -4,6 +4,7 @@ import type { Step } from '../../router/formats/field-path.js';
 import { quote } from '../../router/printable.js';
 import { joinPath } from '../../router/table/problems.js';
 import { readerNamed } from '../../router/table/named.js';
+import { sagaOfReader } from '../../router/table/saga.js';
 import type { Consumer, Route, Table } from '../../router/table/table.js';
 import type { ExplanationJson } from '../../router/trial/explanation-json.js';
 import { UsageError } from '../../router/usage-error.js';
@@ -32,11 +33,13 @@ export interface Finding {
   readonly readers: readonly ExplanationJson[];
 }
 
-export const pathOf = ({ kind, name }: Route | Consumer): Step[] => [`${kind}s`, name];
+export const pathOf = ({ kind, name }: Route | Consumer): Step[] => [`${kind}s`, sagaOfReader(name)];
 
 /** Where a reader has expressions, and where it could have a condition. Nothing else of a table can be edited. */
 export function editablePlaces(reader: Route | Consumer): Map<string, readonly Step[]> {
-  const own = reader.expressions.map(({ at }) => at);
+  // An experiment ends where a saga would start or get its reply, so its steps have no say in it.
+  if (reader.name !== sagaOfReader(reader.name)) return new Map();
+  const own = reader.expressions.map(({ at }) => at).filter(([first]) => first !== 'steps');
   const places = [
     ['when'],
     ...own.filter(([first]) => first !== 'to'),

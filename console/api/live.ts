@@ -19,6 +19,8 @@ export interface LiveRoute extends RouteStatus {
   readonly p50: number | null;
   readonly p99: number | null;
   readonly deadLetters: number | null;
+  /** How many are in each unfinished state. Null for what is no saga, and while nobody runs its steps. */
+  readonly sagas: NonNullable<RouteFigures['sagas']> | null;
   readonly sourceProblem: string | null;
   readonly destinations: readonly {
     readonly name: string;
@@ -81,7 +83,8 @@ export class Watcher {
     const table = this.#host.table();
     const statuses = overview(table, answers, board);
     await this.#count(statuses.map(({ name }) => name));
-    const links = answers.flatMap(({ brokers = [] }) => brokers);
+    const storeLink = 'broker' in table.store ? [{ name: table.store.broker.name, problem: alone }] : [];
+    const links = [...answers.flatMap(({ brokers = [] }) => brokers), ...storeLink];
     return {
       at: Date.now(),
       version: versionOf(table),
@@ -163,6 +166,7 @@ function figuresOver(spans: readonly Span[]): Omit<LiveRoute, keyof RouteStatus 
       settled: Object.fromEntries(settled) as Record<Outcome, number>,
       lost: sum(all, ({ lost }) => lost),
     },
+    sagas: all.find(({ sagas }) => sagas)?.sagas ?? null,
     p50: quantile(durations, 0.5),
     p99: quantile(durations, 0.99),
     sourceProblem: all.find(({ sourceProblem }) => sourceProblem)?.sourceProblem ?? null,

@@ -10,6 +10,8 @@ import { Failure, Heading, Loading, Notice } from './parts/basics.js';
 import { usePlace, type Place } from './place.js';
 import { PlaygroundPage } from './playground/playground-page.js';
 import { RoutePage } from './route/route-page.js';
+import { SagaPage } from './sagas/saga-page.js';
+import { SagasPage } from './sagas/sagas-page.js';
 import { TopBar } from './top-bar.js';
 import { TopologyPage } from './topology/topology-page.js';
 import { TracePage } from './trace-page.js';
@@ -19,6 +21,12 @@ function pageAt({ page, name, query }: Place): VNode {
   if (page === 'routes' && name) return <RoutePage key={name} name={name} />;
   if (page === 'dead-letters') return name ? <DeadLetterPage key={name} id={name} /> : <GroupsPage filters={query} />;
   if (page === 'groups' && name) return <GroupPage key={name} id={name} filters={query} />;
+  if (page === 'sagas')
+    return name && query.id ? (
+      <SagaPage key={`${name} ${query.id}`} name={name} id={query.id} />
+    ) : (
+      <SagasPage filters={query} />
+    );
   if (page === 'playground') return <PlaygroundPage route={query.route} />;
   if (page === 'trace') return <TracePage id={query.id} />;
   return <Heading title="No such page" lead={<a href="#/">Go to the topology</a>} />;

@@ -41,6 +41,10 @@ export function useLiveMesh(): { readonly mesh: Mesh | undefined; readonly error
   return { mesh, error };
 }
 
+export function totalOf({ live }: Mesh, of: (route: LiveRoute) => number | null | undefined): number {
+  return live.routes.reduce((total, route) => total + (of(route) ?? 0), 0);
+}
+
 export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
 
 const TONES: Record<LiveRoute['state'], Tone> = {

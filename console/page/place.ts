@@ -11,7 +11,7 @@ export interface Place {
 }
 
 function here(): Place {
-  const [, page = '', name, query] = /^#\/([\w-]*)(?:\/([\w-]+))?(?:\?(.*))?/s.exec(location.hash) ?? [];
+  const [, page = '', name, query] = /^#\/([\w-]*)(?:\/([\w~-]+))?(?:\?(.*))?/s.exec(location.hash) ?? [];
   return { page, name, query: Object.fromEntries(new URLSearchParams(query)) };
 }
 

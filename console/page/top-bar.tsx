@@ -4,7 +4,7 @@ import { useEffect, useRef } from 'preact/hooks';
 import { plural } from '../../router/printable.js';
 import { token } from './calls.js';
 import { short } from './format.js';
-import type { Mesh } from './mesh.js';
+import { totalOf, type Mesh } from './mesh.js';
 import { go, linkTo, type Place } from './place.js';
 
 const THEME = 'meshyard-theme';
@@ -46,7 +46,6 @@ interface Props {
 }
 
 export function TopBar({ mesh, place, isConnected, onLogout }: Props): VNode {
-  const waiting = mesh?.live.routes.reduce((sum, { deadLetters }) => sum + (deadLetters ?? 0), 0) ?? 0;
   const link = (title: string, pages: string[], count = 0): VNode => (
     <a href={linkTo(pages[0] as string)} aria-current={pages.includes(place.page) ? 'page' : undefined}>
       {title} {count > 0 && <span class="count">{short(count)}</span>}
@@ -61,7 +60,13 @@ export function TopBar({ mesh, place, isConnected, onLogout }: Props): VNode {
       </a>
       <nav aria-label="Pages">
         {link('Topology', ['', 'routes'])}
-        {link('Dead letters', ['dead-letters', 'groups'], waiting)}
+        {link('Dead letters', ['dead-letters', 'groups'], mesh && totalOf(mesh, ({ deadLetters }) => deadLetters))}
+        {mesh?.table.readers.some(({ kind }) => kind === 'saga') &&
+          link(
+            'Sagas',
+            ['sagas'],
+            totalOf(mesh, ({ sagas }) => sagas?.stuck),
+          )}
         {link('Playground', ['playground'])}
       </nav>
       <TraceSearch />

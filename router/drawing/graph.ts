@@ -18,6 +18,8 @@ export interface GraphEdge {
   readonly label: string;
   /** The destination's name, on the way out of a route. */
   readonly destination?: string;
+  /** Who reads it, where that is not the node that it leads to: a saga's reader of replies. */
+  readonly reader?: string;
   /** Between two patterns that have topics in common. */
   readonly overlap?: true;
 }
@@ -69,9 +71,12 @@ export function graphOf(table: Table): Graph {
       edges.push({ from: id, to: topicOf(to.broker, to.topic.pattern, written), label, destination: to.name });
     }
     for (const { name, send, await: awaited } of sagas.find((saga) => saga.trigger === reader)?.steps ?? []) {
-      if (send) edges.push({ from: id, to: topicOf(send.broker, send.topic.pattern, written), label: name });
-      for (const { broker, patterns } of awaited ? [awaited.reader.source] : [])
-        edges.push(...patterns.map((one) => ({ from: topicOf(broker, one, read), to: id, label: `${name} awaits` })));
+      if (send)
+        edges.push({ from: id, to: topicOf(send.broker, send.topic.pattern, written), label: name, destination: name });
+      for (const { name: reader, source: replies } of awaited ? [awaited.reader] : []) {
+        for (const pattern of replies.patterns)
+          edges.push({ from: topicOf(replies.broker, pattern, read), to: id, label: `${name} awaits`, reader });
+      }
     }
     return { id, kind: reader.kind, label: reader.name };
   });

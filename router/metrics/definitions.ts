@@ -1,6 +1,6 @@
 import { BUFFER } from '../buffer/intake.js';
 import type { Mesh } from '../mesh.js';
-import { ASK_MS, lagOf, totalOf } from '../running/report.js';
+import { ASK_MS, endsOf, lagOf, totalOf } from '../running/report.js';
 import type { RunningRoute } from '../running/running-route.js';
 import { atMost } from '../waiting.js';
 import type { DestinationCounts } from './counts.js';
@@ -33,15 +33,14 @@ interface Outlet {
 }
 
 function eachOutlet(mesh: Mesh, samples: (outlet: Outlet, labels: Labels) => Sample[], withBuffers = false): Sample[] {
-  return mesh.routes.flatMap((running) => {
-    const { name: route, route: reader, counts, saga, runner } = running;
-    const down = new Set(running.outlets.filter(({ problem }) => problem !== undefined).map(({ name }) => name));
-    for (const step of runner?.stepsDown ?? []) down.add(step);
-    const steps = saga?.steps.filter((step) => step.do ?? step.undo ?? step.send) ?? [];
-    return [...reader.destinations, ...steps, ...(withBuffers && hasBuffer(running) ? [BUFFER] : [])].flatMap(
-      ({ name }) => samples({ counts: counts.destination(name), isDown: down.has(name) }, { route, destination: name }),
-    );
-  });
+  return mesh.routes.flatMap((running) =>
+    endsOf(running, withBuffers && hasBuffer(running) ? [BUFFER] : []).flatMap(({ name, problem }) =>
+      samples(
+        { counts: running.counts.destination(name), isDown: problem !== undefined },
+        { route: running.name, destination: name },
+      ),
+    ),
+  );
 }
 
 const hasBuffer = ({ route }: RunningRoute): boolean => route.kind === 'route' && route.buffer !== undefined;

@@ -1,7 +1,8 @@
 import type { Outcome } from '../event.js';
 import type { Mesh } from '../mesh.js';
 import { BUCKETS } from '../metrics/histogram.js';
-import type { ReplicaReport } from './report.js';
+import type { UnfinishedState } from '../sagas/saga-record.js';
+import { endsOf, type ReplicaReport } from './report.js';
 import type { RunningRoute } from './running-route.js';
 
 export interface RouteFigures {
@@ -13,6 +14,8 @@ export interface RouteFigures {
   readonly lost: number;
   /** The deliveries in each bucket of the histogram, to all destinations. */
   readonly durations: readonly number[];
+  /** Only from the replica that runs a saga's steps. */
+  readonly sagas?: Readonly<Record<UnfinishedState, number>> | undefined;
   readonly sourceProblem?: string | undefined;
   readonly outlets: readonly {
     readonly name: string;
@@ -39,10 +42,9 @@ export async function figuresOf(mesh: Mesh): Promise<ReplicaFigures> {
 }
 
 function routeFigures(running: RunningRoute): RouteFigures {
-  const { name, route, counts } = running;
+  const { name, counts, runner } = running;
   const { received, inFlight, handedBack, settled, lost } = counts;
-  const problems = new Map(running.outlets.filter(({ problem }) => problem).map((one) => [one.name, one.problem]));
-  const destinations = route.destinations.map((to) => ({ name: to.name, own: counts.destination(to.name) }));
+  const destinations = endsOf(running).map((end) => ({ ...end, own: counts.destination(end.name) }));
   return {
     name,
     received,
@@ -50,15 +52,16 @@ function routeFigures(running: RunningRoute): RouteFigures {
     handedBack,
     settled: { ...settled },
     lost,
+    sagas: runner?.unfinished,
     durations: [...BUCKETS, Infinity].map((_, bucket) =>
       destinations.reduce((sum, { own }) => sum + (own.duration.counts[bucket] as number), 0),
     ),
     sourceProblem: running.problems().find(({ side }) => side === 'source')?.text,
-    outlets: destinations.map(({ name: to, own }) => ({
+    outlets: destinations.map(({ name: to, own, problem }) => ({
       name: to,
       confirmed: own.deliveries + own.duplicates,
       retries: own.retries,
-      problem: problems.get(to),
+      problem,
     })),
   };
 }

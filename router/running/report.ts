@@ -68,3 +68,14 @@ export async function reportOf(running: RunningRoute, rate: number): Promise<Rou
     problems: running.problems().map(({ text, excused }) => ({ text, excused })),
   };
 }
+
+/** Its destinations, and a saga's steps that act, each with why it cannot take events on this replica. */
+export function endsOf(
+  { route, saga, runner, outlets }: RunningRoute,
+  more: readonly { readonly name: string }[] = [],
+): { readonly name: string; readonly problem: string | undefined }[] {
+  const problems = new Map(outlets.flatMap(({ name, problem }) => (problem === undefined ? [] : [[name, problem]])));
+  for (const step of runner?.stepsDown ?? []) problems.set(step, 'the step is waiting out an outage');
+  const steps = saga?.steps.filter((step) => step.do ?? step.undo ?? step.send) ?? [];
+  return [...route.destinations, ...steps, ...more].map(({ name }) => ({ name, problem: problems.get(name) }));
+}

@@ -111,7 +111,7 @@ test('on a phone and by keyboard: signs in, shows events as text, repairs a grou
   await page.locator('a.node').press('Enter');
   await page.press('Pause');
   await page.getByRole('dialog').getByRole('button', { name: 'Pause' }).click();
-  await page.says(/Waits for a resume, since console@/);
+  await page.says(/Waiting for a resume, since console@/);
   expect((await mesh.status()).state).toBe('paused');
   await page.isSound();
   await page.press('Resume');
@@ -139,7 +139,7 @@ test('among 200 routes on two replicas, the stalled edge comes first and says wh
 
   far.link.cut();
   await near.publish(near.name('in150'), numbered(7));
-  await page.says(/The broker far is down[^]*r150 is waiting[^]*199 of 200/);
+  await page.says(/The broker far is down[^]*r150 is stalled[^]*199 of 200/);
   await expect
     .poll(() => page.locator('.part').first().innerText())
     .toMatch(/r150\s+waiting · lag 7[^]*out stalled\s+\w/);

@@ -11,6 +11,7 @@ import { usePoll, withQuery } from '../calls.js';
 import { placeOf, whole } from '../format.js';
 import { useMesh } from '../mesh.js';
 import { Ago, Badge, Card, Empty, Failure, Heading, Loading, Prose } from '../parts/basics.js';
+import { Choice } from '../parts/choice.js';
 import { go, linkTo, type Query } from '../place.js';
 import { JobProgress, isOver } from './job-progress.js';
 
@@ -22,18 +23,9 @@ export const causeOf = ({ count, error, cause }: Group): VNode => <Prose text={c
 
 function Filters({ filters }: { readonly filters: Query }): VNode {
   const { table } = useMesh();
-  const set = (name: string) => (event: Event) =>
-    go('dead-letters', { ...filters, [name]: (event.currentTarget as HTMLInputElement).value.trim() });
+  const set = (name: string) => (value: string) => go('dead-letters', { ...filters, [name]: value.trim() });
   const choice = (title: string, name: string, any: string, values: readonly string[]): VNode => (
-    <label>
-      {title}
-      <select value={filters[name] ?? ''} onChange={set(name)}>
-        <option value="">{any}</option>
-        {[...new Set([...values, filters[name] ?? []].flat())].map((value) => (
-          <option>{value}</option>
-        ))}
-      </select>
-    </label>
+    <Choice title={title} any={any} values={values} value={filters[name]} onChange={set(name)} />
   );
   // Not `value`: the page is drawn again every second, and that would undo what is being typed.
   const typed = (title: string, name: string, example: string): VNode => (
@@ -44,7 +36,7 @@ function Filters({ filters }: { readonly filters: Query }): VNode {
         defaultValue={filters[name]}
         placeholder={example}
         spellcheck={false}
-        onChange={set(name)}
+        onChange={(event) => set(name)(event.currentTarget.value)}
       />
     </label>
   );

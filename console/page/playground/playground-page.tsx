@@ -59,6 +59,7 @@ function Bench({ described }: { readonly described: RouteDescription }): VNode {
       <div class="stack">
         <EventCard route={name} broker={broker} draft={draft} onChange={change} />
         <Card title="Expressions" aside={reset}>
+          {expressions.length === 0 && <p class="muted">Those of a saga's steps cannot be edited here.</p>}
           {expressions.map(({ at, text }) => (
             <label key={at} class={`expression ${at in edits ? 'edited' : ''}`}>
               <code>{at.replace(/^to\./, '').replaceAll('.', '.\u200b')}</code>

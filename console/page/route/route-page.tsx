@@ -2,6 +2,7 @@ import { FlaskConical, Pause, Play } from 'lucide-preact';
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { plural, printable } from '../../../router/printable.js';
+import { sagaOfReader } from '../../../router/table/saga.js';
 import type { RouteDescription } from '../../api/description.js';
 import type { LiveRoute } from '../../api/live.js';
 import { call, useAction, usePoll } from '../calls.js';
@@ -76,6 +77,11 @@ export function RoutePage({ name }: { readonly name: string }): VNode {
         {!!route.deadLetters && (
           <a class="button" href={linkTo('dead-letters', { route: name })}>
             {plural(route.deadLetters, 'dead letter')}
+          </a>
+        )}
+        {route.kind === 'saga' && (
+          <a class="button" href={linkTo('sagas', { saga: sagaOfReader(name) })}>
+            Its sagas
           </a>
         )}
         <a class="button" href={linkTo('playground', { route: name })}>

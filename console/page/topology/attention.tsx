@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { plural } from '../../../router/printable.js';
 import type { LiveRoute } from '../../api/live.js';
-import { byTrouble, toneOf, useMesh, type Mesh, type Tone } from '../mesh.js';
+import { byTrouble, toneOf, totalOf, useMesh, type Mesh, type Tone } from '../mesh.js';
 import { Notice, Prose } from '../parts/basics.js';
 import { linkTo } from '../place.js';
 
@@ -18,7 +18,7 @@ interface Trouble {
 
 export function whyOf({ state, waitingFor }: LiveRoute): string {
   if (state === 'stopped') return 'No replica runs it.';
-  return waitingFor.map((reason) => `Waits for ${reason.replace('`meshyard resume`', 'a resume')}.`).join(' ');
+  return waitingFor.map((reason) => `Waiting for ${reason.replace('`meshyard resume`', 'a resume')}.`).join(' ');
 }
 
 /** Routes that are held up by the same thing make one line. */
@@ -36,7 +36,7 @@ function routeTroubles({ live }: Mesh): Trouble[] {
     const rest = routes.length > MOST_NAMES && ` and ${routes.length - MOST_NAMES} more`;
     return {
       tone: toneOf(first),
-      what: [links, rest, routes.length > 1 ? ' are ' : ' is ', first.state],
+      what: [links, rest, routes.length > 1 ? ' are ' : ' is ', first.state === 'waiting' ? 'stalled' : first.state],
       why: whyOf(first),
     };
   });
@@ -65,6 +65,13 @@ function troublesOf(mesh: Mesh): Trouble[] {
       when(refusal, 'warn', `${name} refused a new table`, 'The old one runs on.'),
     ),
     ...routeTroubles(mesh),
+    ...routes.flatMap(({ name: saga, sagas }): Trouble[] => {
+      if (!sagas?.stuck) return [];
+      const what = (
+        <a href={linkTo('sagas', { saga, state: 'stuck' })}>{`${plural(sagas.stuck, 'saga')} of ${saga} stuck`}</a>
+      );
+      return [{ tone: 'bad', what, why: 'An undo keeps failing. Mend its cause, and retry.' }];
+    }),
     ...laggards(mesh),
     ...routes
       .filter(({ books }) => books.lost > 0)
@@ -77,7 +84,7 @@ function troublesOf(mesh: Mesh): Trouble[] {
 export function Attention(): VNode {
   const mesh = useMesh();
   const troubles = troublesOf(mesh);
-  const waiting = mesh.live.routes.reduce((sum, { deadLetters }) => sum + (deadLetters ?? 0), 0);
+  const waiting = totalOf(mesh, ({ deadLetters }) => deadLetters);
   return (
     <section class="stack tight" aria-label="What needs attention">
       {troubles.slice(0, MOST_CAUSES).map(({ tone, what, why }) => (

@@ -1,4 +1,4 @@
-import { Cog, Database, Split } from 'lucide-preact';
+import { Cog, Database, Split, Workflow } from 'lucide-preact';
 import type { CSSProperties, VNode } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { printable } from '../../../router/printable.js';
@@ -18,9 +18,9 @@ interface Flow {
   readonly problem: string | undefined;
 }
 
-function flowOf({ from, to, destination }: Edge, { nodes }: Drawing, { routes }: Mesh): Flow {
+function flowOf({ from, to, destination, reader: other }: Edge, { nodes }: Drawing, { routes }: Mesh): Flow {
   const reader = nodes.find(({ id, kind }) => kind !== 'topic' && (id === from || id === to));
-  const route = routes.get(reader?.label ?? '');
+  const route = routes.get(other ?? reader?.label ?? '');
   const outlet = route?.destinations.find(({ name }) => name === destination);
   const problem = (reader?.id === from ? outlet?.problem : route?.sourceProblem) ?? undefined;
   const rate = (reader?.id === from ? outlet : route)?.rate ?? 0;
@@ -49,9 +49,10 @@ function Node({ node }: { readonly node: Drawing['nodes'][number] }): VNode {
     );
   }
   const route = routes.get(label);
-  const Icon = kind === 'route' ? Split : Cog;
+  const Icon = { route: Split, consumer: Cog, saga: Workflow }[kind];
   const figures = route && [
     route.state === 'running' ? perSecond(route.rate) : route.state,
+    ...(route.sagas?.stuck ? [`${short(route.sagas.stuck)} stuck`] : []),
     ...(route.lag ? [`lag ${short(route.lag)}`] : []),
     ...(route.deadLetters ? [`${short(route.deadLetters)} dead`] : []),
   ];

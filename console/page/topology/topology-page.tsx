@@ -3,9 +3,8 @@ import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { plural } from '../../../router/printable.js';
 import type { Graph } from '../../../router/drawing/graph.js';
-import type { LiveRoute } from '../../api/live.js';
 import { perSecond, short } from '../format.js';
-import { byTrouble, toneOf, useMesh } from '../mesh.js';
+import { byTrouble, toneOf, totalOf, useMesh } from '../mesh.js';
 import { Card, Empty, Heading } from '../parts/basics.js';
 import { linkTo } from '../place.js';
 import { Attention } from './attention.js';
@@ -15,15 +14,14 @@ import { GraphView } from './graph-view.js';
 const DRAWN = 12;
 
 function Totals(): VNode {
-  const { live, table } = useMesh();
-  const sum = (of: (route: LiveRoute) => number | null): number =>
-    live.routes.reduce((total, route) => total + (of(route) ?? 0), 0);
+  const mesh = useMesh();
+  const { live, table } = mesh;
   const running = live.routes.filter(({ state }) => state === 'running').length;
   const totals = [
     ['Running', `${running} of ${live.routes.length}`],
-    ['Settled', perSecond(sum(({ rate }) => rate))],
-    ['Lag', short(sum(({ lag }) => lag))],
-    ['Dead letters', short(sum(({ deadLetters }) => deadLetters))],
+    ['Settled', perSecond(totalOf(mesh, ({ rate }) => rate))],
+    ['Lag', short(totalOf(mesh, ({ lag }) => lag))],
+    ['Dead letters', short(totalOf(mesh, ({ deadLetters }) => deadLetters))],
   ];
   return (
     <dl class="totals">
