@@ -4,12 +4,15 @@ import { commonBrokerKeys } from '../../router/table/broker-schema.js';
 import { duration, flag, text } from '../../router/table/scalars.js';
 import { tls } from '../../router/table/security-schema.js';
 
+/** Several hosts, or a password of which a piece would be taken for the host, and so be shown. */
+const AMBIGUOUS = /^[^/]*\/\/[^/?#]*(?:,|[/?#].*@)/;
+
 const broker = z.strictObject({
   ...commonBrokerKeys('postgres', { postgres: { port: 5432 } }),
   url: text
     .refine(
-      (url) => isDatabaseUrl(url, 'postgres'),
-      'expected an address such as postgres://user:password@host/database, with any special character of the password percent-encoded.',
+      (url) => isDatabaseUrl(url, 'postgres') && !AMBIGUOUS.test(url),
+      'expected one address such as postgres://user:password@host/database, with any special character of the password percent-encoded.',
     )
     .transform((url) => [url])
     .meta({ label: 'address', editor: { type: 'string' } })

@@ -26,7 +26,7 @@ export function findRenames(before: Table, after: Table): Renames {
     added.delete(next);
     renamed.set(old.name, next.name);
     warnings.push(
-      `The ${old.kind} ${old.name} seems to be renamed to ${next.name}. Its position is stored under its name, so it would ${restartOf(next)}. Keep the name to avoid that.`,
+      `The ${old.kind} ${old.name} seems to be renamed to ${next.name}. ${costOf(next)}. Keep the name to avoid that.`,
     );
   }
   for (const old of readersOf(before)) {
@@ -46,10 +46,14 @@ function likeness(a: Reader, b: Reader): number {
   return Number(a.kind === b.kind) + shared.length;
 }
 
-function restartOf({ source }: Reader): string {
-  return source.broker.capabilities.history && source.start === 'earliest'
-    ? `restart from the beginning, and send again all that ${source.broker.name} still has`
-    : 'skip whatever is still waiting for the old name';
+function costOf({ source: { broker, start } }: Reader): string {
+  if (broker.capabilities.sharing === 'holder')
+    return 'It would go on with what is waiting, but its marks, buffer and dead letters would not carry over';
+  const restart =
+    broker.capabilities.history && start === 'earliest'
+      ? `restart from the beginning, and send again all that ${broker.name} still has`
+      : 'skip whatever is still waiting for the old name';
+  return `Its position is stored under its name, so it would ${restart}`;
 }
 
 function renamedDestinations(old: Reader, next: Reader): string[] {

@@ -71,17 +71,17 @@ test("with Debezium's columns alone, keeps that order where the server tracks co
   expectAggregatesInOrder(await arrived.count(360));
 });
 
-test("with Debezium's columns alone, keeps the order of transactions and statements that reuse space", async ({
+test("with Debezium's columns alone, keeps the order of transactions and statements, wherever their rows lie", async ({
   lab,
 }) => {
   const { near, mesh, arrived } = await relay(lab, { input: { sql: BARE } });
   await insert(near.db, { n: 0 });
   await near.db.query('BEGIN');
   for (const n of [1, 2, 3]) await insert(near.db, { n });
-  // The first row of that transaction is no longer the first in the heap, once its table is rewritten by id.
-  await near.db.query('COMMIT; CLUSTER "in" USING in_pkey');
+  await near.db.query('COMMIT');
   for (const n of range(20)) await insert(near.db, { n: n + 4 });
-  await near.db.query('CLUSTER "in"');
+  // The ids are random, so this shuffles the heap, as reusing vacuumed space does.
+  await near.db.query('CLUSTER "in" USING in_pkey');
   const router = await mesh.start();
   expect(numbersOf(await arrived.count(24))).toEqual(range(24));
   expect(router.process.stderr).toContain('has no identity column');

@@ -28,7 +28,9 @@ test.for([
   ['two readers', { r: from(), s: from() }, /s.from.topic: "r" reads "outbox" too/],
   ['isolation', { r: { ...from(), isolate: true } }, /cannot be read twice/],
   ['a column that is not there', { r: { ...from(), key: 'params.aggregate_id' } }, /aggregateid/],
-  ['a wrong address', { r: from() }, /db.url: expected an address(?!.*s3cret)/, 'postgres://me:s3cret/pw@host/db'],
+  ['a wrong address', { r: from() }, /db.url: expected one address(?!.*s3cret)/, 'postgres://me:s3cret/pw@host/db'],
+  ['a password that reads as a port', { r: from() }, /db.url: expected one/, 'postgres://me:1234/pw@host/db'],
+  ['two hosts', { r: from() }, /db.url: expected one/, 'postgres://a,b/db'],
 ])('check refuses %s', ([, routes, message, url = 'postgres://me@127.0.0.1:1/db']) => {
   const brokers = { ...BROKERS, db: { type: 'postgres', url } };
   const table = { version: 1, name: 'm', brokers, store: { broker: 'nats' }, routes };
@@ -106,6 +108,10 @@ test('publish and tail say why they cannot, and explain and diff know its rows',
   mesh.save('new.yaml', stringify(mesh.table).replace('params.aggregatetype', 'params.type'));
   const diff = await mesh.cli(['diff', 'meshyard.yaml', 'new.yaml', '--sample', '2']);
   expect(diff.stderr + diff.stdout).toMatch(new RegExp(`Sampled 2 events from a.*${far.name('sent')}`, 's'));
+  mesh.save('new.yaml', stringify({ ...mesh.table, routes: { s: mesh.table.routes.r } }));
+  expect((await mesh.cli(['diff', 'meshyard.yaml', 'new.yaml', '--sample', '1'])).stdout).toContain(
+    'go on with what is waiting',
+  );
   await left(3);
 });
 
