@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { does, jsonOption } from './define.js';
 
-const NAME = 'a route or consumer';
+const NAME = 'a route, consumer or saga';
 
 const adminOption = (): Option =>
   new Option('--admin <host:port>', 'ask only the replica with this admin port, and not all through the store');

@@ -64,6 +64,8 @@ test.for(PAGES.flatMap((page) => blocks(page, 'yaml').map((text) => [page, text]
 
 test('the first route works as written', ({ lab }) => follow(lab, 'docs/first-route.md'));
 
+test('the sagas page works as written', ({ lab }) => follow(lab, 'docs/sagas.md'));
+
 test('the trace works as written', ({ lab }) => follow(lab, 'docs/tracing.md'));
 
 test.for(['docs/contracts.md', 'docs/trying.md', 'docs/http.md'])('%s works as written', (page, { lab }) =>
