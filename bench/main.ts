@@ -15,6 +15,7 @@ import { scale } from './scale.js';
 import { keys, payloads } from './shapes.js';
 import { start } from './start.js';
 import { takeover } from './takeover.js';
+import { tracing } from './tracing.js';
 import { workers } from './workers.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
@@ -31,6 +32,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   takeover,
   start,
   consumers,
+  tracing,
   sagas,
   'dead-letters': deadLetters,
 };

@@ -92,7 +92,7 @@ export class Publications {
 
     const given = Object.entries(options.headers ?? {}).filter(([name]) => !isOwnHeader(name));
     const bytes = payloadBytes(payload);
-    const span = delivery.ticket.spans?.publication(broker, topic, id);
+    const span = delivery.ticket.spans?.publication(broker, topic, id, bytes);
     const trace = options.headers?.traceparent ? [] : (span?.headers ?? delivery.headers.filter(isTraceHeader));
     const content = {
       payload: bytes,

@@ -1,11 +1,11 @@
 // An event's headers as OpenTelemetry's carrier.
-import { ROOT_CONTEXT, defaultTextMapGetter, defaultTextMapSetter, type Context } from '@opentelemetry/api';
+import { ROOT_CONTEXT, defaultTextMapGetter, type Context, type SpanContext } from '@opentelemetry/api';
 import { CompositePropagator, W3CBaggagePropagator, W3CTraceContextPropagator } from '@opentelemetry/core';
 import type { Header } from '../event.js';
 
-const TRACE_CONTEXT = new W3CTraceContextPropagator();
-
-export const PROPAGATOR = new CompositePropagator({ propagators: [TRACE_CONTEXT, new W3CBaggagePropagator()] });
+export const PROPAGATOR = new CompositePropagator({
+  propagators: [new W3CTraceContextPropagator(), new W3CBaggagePropagator()],
+});
 
 export function contextOf(headers: readonly Header[]): Context {
   const carrier: Record<string, string> = {};
@@ -15,9 +15,8 @@ export function contextOf(headers: readonly Header[]): Context {
   return PROPAGATOR.extract(ROOT_CONTEXT, carrier, defaultTextMapGetter);
 }
 
-/** Baggage is left out: a route forwards it like any header. */
-export function headersOf(context: Context): Header[] {
-  const carrier: Record<string, string> = {};
-  TRACE_CONTEXT.inject(context, carrier, defaultTextMapSetter);
-  return Object.entries(carrier).filter(([, value]) => value !== '');
+/** For a sampled span. Baggage is left out: a route forwards it like any header. */
+export function headersOf({ traceId, spanId, traceState }: SpanContext): [traceparent: Header, ...Header[]] {
+  const [traceparent, state] = [['traceparent', `00-${traceId}-${spanId}-01`] as const, traceState?.serialize()];
+  return state ? [traceparent, ['tracestate', state]] : [traceparent];
 }

@@ -1,5 +1,4 @@
 import { DiagLogLevel, ROOT_CONTEXT, context, diag, propagation, trace } from '@opentelemetry/api';
-import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { setGlobalErrorHandler, suppressTracing } from '@opentelemetry/core';
 import { defaultResource, detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
@@ -8,14 +7,16 @@ import type { Log } from '../log.js';
 import { PROCESS_NAME } from '../process-name.js';
 import { SummarisingLog } from '../summarising-log.js';
 import { atMost } from '../waiting.js';
-import { PROPAGATOR, contextOf } from './carrier.js';
+import { PROPAGATOR } from './carrier.js';
+import { Contexts } from './contexts.js';
 import { traceparentOf } from './ids.js';
-import { CHOSEN, EventSampler } from './sampler.js';
+import { EventSampler } from './sampler.js';
 import type { TracingSettings } from './settings.js';
 import { Spans } from './spans.js';
 import type { Tracing } from './tracing.js';
 
 const FLUSH_MS = 3000;
+const SCOPE = { name: 'meshyard' };
 const UNSAMPLED = suppressTracing(ROOT_CONTEXT);
 
 const EXPORTERS = {
@@ -27,9 +28,9 @@ const EXPORTERS = {
 export async function openTracing(settings: TracingSettings, mesh: string, output: Log): Promise<Tracing> {
   const { OTLPTraceExporter } = await EXPORTERS[settings.protocol]();
   const log = new SummarisingLog(output);
-  const sampler = new EventSampler(settings);
+  const [sampler, contexts] = [new EventSampler(settings), new Contexts()];
   // A program that runs a router beside an SDK of its own keeps that one, and our spans still nest with its.
-  const isAlone = context.setGlobalContextManager(new AsyncLocalStorageContextManager());
+  const isAlone = context.setGlobalContextManager(contexts);
   if (isAlone) reportTo(log);
 
   const exporter = new OTLPTraceExporter();
@@ -41,19 +42,20 @@ export async function openTracing(settings: TracingSettings, mesh: string, outpu
     .merge(detectResources({ detectors: [envDetector] }));
   const provider = new BasicTracerProvider({ resource, sampler, spanProcessors: [processor] });
   if (isAlone) {
-    trace.setGlobalTracerProvider(provider);
+    trace.setGlobalTracerProvider({
+      getTracer: (...scope) => ((contexts.isUsedByOthers = true), provider.getTracer(...scope)),
+    });
     propagation.setGlobalPropagator(PROPAGATOR);
   }
-  const tracer = provider.getTracer('meshyard');
+  const sdk = { tracer: provider.getTracer(SCOPE.name), resource, instrumentationScope: SCOPE, processor };
   log.info('Tracing is on', { protocol: settings.protocol, ratio: settings.ratio });
 
   return {
-    begin(reader, ticket, plan) {
-      const { headers } = ticket.receipt;
-      if (!sampler.takes(ticket.id, traceparentOf(headers))) return undefined;
-      return new Spans(tracer, contextOf(headers).setValue(CHOSEN, true), reader, ticket, plan);
-    },
-    unsampled: (work) => context.with(UNSAMPLED, work),
+    begin: (reader, ticket, plan) =>
+      sampler.takes(ticket.id, traceparentOf(ticket.receipt.headers))
+        ? new Spans(sdk, reader, ticket, plan)
+        : undefined,
+    within: (span, work) => (span ? contexts.carrying(() => span.run(work)) : context.with(UNSAMPLED, work)),
     async flush() {
       // Only the exporter knows of a batch that is under way already.
       const flushed = Promise.all([processor.forceFlush(), exporter.forceFlush()]).catch(

@@ -8,8 +8,8 @@ import type { Broker, Consumer, Route } from '../table/table.js';
 export interface Tracing {
   /** Undefined for an event that is not sampled. Otherwise it replaces the plan's copies by ones with their spans' context. */
   begin(reader: Route | Consumer, ticket: Ticket, plan: Plan): EventSpans | undefined;
-  /** Runs a handler for an event that is not sampled, so that its own spans do not start traces. */
-  unsampled<T>(work: () => T): T;
+  /** Runs a handler, so that its own spans nest under `span`. With none, they are not sampled either. */
+  within(span: Attempt | undefined, work: () => unknown): unknown;
   /** Exports what is left, for a short while at most. Never rejects. */
   flush(): Promise<void>;
 }
@@ -22,16 +22,19 @@ export interface EventSpans {
   done(outlet: string, result: 'delivered' | 'duplicate'): void;
   deadLettered(entry: Pick<DeadLetterEntry, 'destination' | 'reason' | 'error'> & { readonly id?: string }): void;
   /** One call of the handler or webhook. */
-  attempt(number: number): Operation;
+  attempt(number: number): Attempt;
   /** One event that the handler publishes. */
-  publication(broker: Broker, topic: string, id: string): Operation;
+  publication(broker: Broker, topic: string, id: string, payload: Buffer | null): Operation;
   end(outcome: Outcome | 'handed_back'): void;
 }
 
 export interface Operation {
   /** `traceparent`, and `tracestate` if there is one. */
   readonly headers: readonly Header[];
-  /** Spans that the work starts nest under this one. */
-  run<T>(work: () => T): T;
   end(failure?: { readonly kind: string; readonly cause: string }): void;
+}
+
+export interface Attempt extends Operation {
+  /** For `Tracing.within`. */
+  run(work: () => unknown): unknown;
 }

@@ -14,6 +14,7 @@ const REQUEST = protobuf
     message ScopeSpans { repeated Span spans = 2; }
     message Span {
       bytes trace_id = 1; bytes span_id = 2; bytes parent_span_id = 4; string name = 5; int32 kind = 6;
+      fixed64 start_time_unix_nano = 7; fixed64 end_time_unix_nano = 8;
       repeated KeyValue attributes = 9; repeated Event events = 11; Status status = 15;
     }
     message Event { string name = 2; }
@@ -38,6 +39,8 @@ function spansOf({ resourceSpans }) {
         traceId: hex(span.traceId),
         id: hex(span.spanId),
         parent: hex(span.parentSpanId),
+        start: Number(span.startTimeUnixNano) / 1e6,
+        end: Number(span.endTimeUnixNano) / 1e6,
         attributes: mapOf(span.attributes),
         events: (span.events ?? []).map(({ name }) => name),
         error: span.status?.code === 2 ? span.status.message : undefined,

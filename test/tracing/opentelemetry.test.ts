@@ -38,6 +38,7 @@ test('one trace runs from the publisher over three brokers into the handler and 
     OTEL_BSP_SCHEDULE_DELAY: '600000',
   };
   const router = await mesh.start({ env });
+  const before = Date.now();
   await mqtt.publish(mqtt.name('d1'), [{ payload: '{}', headers: { Traceparent: traceparent, tracestate: 'a=b' } }]);
   const [published] = await (await nats.watch(paid)).count(1);
   await router.settled(3);
@@ -56,6 +57,7 @@ test('one trace runs from the publisher over three brokers into the handler and 
     ['producer', 'send a', 'nats'],
   ]);
   expect(otlp.spans.map(({ traceId }) => traceId)).toEqual(Array(8).fill(TRACE));
+  for (const { start, end } of line) expect([before - 2 < start, start < end, end < Date.now()]).not.toContain(false);
   expect(line[0]).toMatchObject({
     parent: PUBLISHER,
     resource: { 'service.name': 'shop-mesh', 'deployment.environment.name': 'test' },
