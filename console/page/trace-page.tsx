@@ -50,7 +50,9 @@ function momentOf(step: Step): Moment {
     title: (
       <>
         <strong>{sentence(kind.replace('_', ' '))}</strong>
-        <a href={linkTo(`routes/${route}`)}>{placeOf(step)}</a>
+        <a href={kind === 'saga' ? linkTo(`sagas/${route}`, { id: step.eventId }) : linkTo(`routes/${route}`)}>
+          {placeOf(step)}
+        </a>
         {topic !== undefined && <code class="muted">{printable(`${broker ?? ''} ${topic}`)}</code>}
         {reason && <Badge tone="bad">{reason}</Badge>}
         {inQueue && <a href={linkTo(`dead-letters/${deadLetter}`)}>Open the dead letter</a>}

@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { openPage } from '../kit/browser.js';
 import { startDemo } from '../kit/dev.js';
 import { numbered, range, test } from '../kit/lab.js';
+import { CHARGE, FRAUD, RESERVE, shop } from '../sagas/shop.js';
 
 const PHONE = { viewport: { width: 390, height: 800 }, hasTouch: true, colorScheme: 'dark' };
 const link = (page, name) => page.getByRole('link', { name }).first();
@@ -149,4 +150,42 @@ test('among 200 routes on two replicas, the stalled edge comes first and says wh
   await expect.poll(() => page.locator('a.node strong').allInnerTexts()).toEqual([' r42']);
   far.link.heal();
   await page.says(/Everything is running/);
+});
+
+test('a stuck saga stands out, shows its timeline and is retried, and a waiting one is aborted', async ({ lab }) => {
+  const { mesh, order, reach, flag, calls, asked } = await shop(lab, (ship) => [
+    RESERVE,
+    { parallel: [{ ...CHARGE, retry: { attempts: 2 } }, FRAUD] },
+    ship({ timeout: '2d' }),
+  ]);
+  flag('break-refund');
+  const page = await openPage(lab, (await mesh.start()).admin);
+  await order({ id: '../<b>&a', fraud: 'refuse' }, { id: 'b' });
+  await Promise.all([reach({ '../<b>&a': 'stuck' }), asked.count(1)]);
+  await page.says(/1 saga of checkout stuck/);
+  await page.isSound();
+  await link(page, /stuck$/).click();
+  await link(page, /checkout ..\/<b>&a/).click();
+  await page.says(/refund broke[^]*Timeline[^]*Started[^]*Failed\s+fraud\s+fraud refuses[^]*Stuck/);
+  await page.isSound();
+  flag('break-refund', false);
+  await page.press('Retry');
+  await page.says(/Retried[^]*console@[^]*Compensated/);
+  expect(calls('../<b>&a').slice(-2)).toEqual(['refund', 'release']);
+
+  await link(page, /^Sagas/).click();
+  await page.says(/running\s+checkout b\s+at ship/);
+  await page.isSound();
+  await page.getByLabel('Open one of').fill('b');
+  await page.keyboard.press('Enter');
+  await page.says(/waiting\s+Gives up in 1 day/);
+  await page.press('Abort');
+  await page.getByRole('dialog').getByRole('button', { name: 'Abort' }).click();
+  await reach({ b: 'compensated' });
+
+  await page.goto(`${page.url().split('#')[0]}#/routes/checkout~ship`);
+  await page.says(/Saga from far[^]*name: reserve/);
+  await link(page, 'Playground').click();
+  await page.says(/checkout\s+dead letter[^]*payload.id/);
+  await page.isSound();
 });
