@@ -183,7 +183,8 @@ test('a stuck saga stands out, shows its timeline and is retried, and a waiting 
   await page.getByRole('dialog').getByRole('button', { name: 'Abort' }).click();
   await reach({ b: 'compensated' });
 
-  await page.goto(`${page.url().split('#')[0]}#/routes/checkout~ship`);
+  const [{ routes }] = await mesh.json('status');
+  await page.goto(`${page.url().split('#')[0]}#/routes/${routes.find(({ name }) => name !== 'checkout').name}`);
   await page.says(/Saga from far[^]*name: reserve/);
   await link(page, 'Playground').click();
   await page.says(/checkout\s+dead letter[^]*payload.id/);
