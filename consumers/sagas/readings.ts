@@ -30,10 +30,13 @@ export function startOf({ name, version, steps }: Saga, scope: Scope, now: numbe
 export type ReplyReading = Pick<Consumer, 'name'> & NonNullable<Consumer['replies']>;
 
 export function replyOf({ name, by, failed }: ReplyReading, scope: Scope): Reply {
+  const payload = writeJson(scope.document.spelled);
+  // Among gathered replies it is one level deeper, and a result that cannot be read would fail every undo.
+  if (by) new JsonDocument(`[${payload}]`);
   return {
     reader: name,
     by: by ? evaluateText(by, scope) : '',
-    payload: writeJson(scope.document.spelled),
+    payload,
     failed: failed !== undefined && holds(failed, scope, { missingFields: 0 }),
     tenant: scope.tenant ?? undefined,
   };

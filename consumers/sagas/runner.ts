@@ -10,7 +10,7 @@ import type { SagaRunner } from '../../router/sagas/saga-runner.js';
 import type { SagaStore, Stored } from '../../router/sagas/saga-store.js';
 import type { Saga } from '../../router/table/saga.js';
 import type { Consumer } from '../../router/table/table.js';
-import { atMost, sleep } from '../../router/waiting.js';
+import { atMost } from '../../router/waiting.js';
 import { change } from './change.js';
 import { Definitions } from './definitions.js';
 import type { Side } from './handler-action.js';
@@ -52,10 +52,11 @@ export class Runner implements SagaRunner, WorkerHost {
   readonly #endings = this.#chore((key) => this.#putAway(key));
   readonly #deadlines = this.#chore(
     (key) => this.#expire(key),
-    () => !this.#hasReplies,
+    () => !this.#store.current || !this.#caughtUp.has(this.#store.current),
   );
+  /** Replies queue up while the store is down too, so deadlines wait for them anew in each of its sessions. */
+  readonly #caughtUp = new WeakSet<Shelves>();
   #roster: Roster | undefined;
-  #hasReplies = false;
   #problem: string | undefined;
   #versionProblem: string | undefined;
   #stopped: Promise<void> | undefined;
@@ -190,13 +191,14 @@ export class Runner implements SagaRunner, WorkerHost {
 
   async #keepReadingReplies(): Promise<void> {
     const { signal } = this.#closed;
-    let catchingUp: Promise<unknown> | undefined;
-    while (!this.#store.isUp && !signal.aborted) await this.#store.changed.wait(STEER_MS, signal);
-    for (; !signal.aborted; await sleep(STEER_MS, signal)) {
-      const readers = this.#store.isUp && (await this.#awaitedReaders());
+    for (let seen: Shelves | undefined; !signal.aborted; await this.#store.changed.wait(STEER_MS, signal)) {
+      const session = this.#store.current;
+      const readers = session && (await this.#awaitedReaders());
       if (!readers || signal.aborted) continue;
       this.#earlier.keep(readers.filter(({ name }) => !this.#options.isInATable(name)));
-      catchingUp ??= repliesCaughtUp(this.around, readers, signal).then(() => (this.#hasReplies = true));
+      if (session === seen) continue;
+      seen = session;
+      void repliesCaughtUp(this.around, readers, signal).then(() => this.#caughtUp.add(session));
     }
   }
 

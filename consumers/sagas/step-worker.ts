@@ -174,11 +174,12 @@ export class StepWorker {
   }
 
   #endingOf(saga: SagaRecord, outcome: Outcome): Ending {
-    if (outcome.kind === 'done' || outcome.kind === 'unkept') {
-      if (this.#circuit.problem !== undefined) this.#log.info('Handler works again');
+    // Only an outage opens the circuit. Sagas that keep failing hold stock and money, and must not queue up to be undone.
+    if (outcome.kind !== 'unavailable') {
+      if (this.#circuit.problem !== undefined) this.#log.info('Handler answers again');
       this.#circuit.succeeded();
-      return outcome;
     }
+    if (outcome.kind === 'done' || outcome.kind === 'unkept') return outcome;
     const { kind, cause, retryAfterMs } = outcome;
     const { backoff, maxBackoff } = (this.#tools as Tools).step.retry;
     const { failures, calls } = stepNamed(saga, this.step);
@@ -187,7 +188,6 @@ export class StepWorker {
       if (!this.#stopping) this.#log.warn('Handler is unavailable, and is waited for', { error: cause });
       return { kind, cause, retryAt: Date.now() + nthWait(calls, backoff, Math.min(maxBackoff, LONGEST_PATIENCE_MS)) };
     }
-    if (kind === 'retry') this.#circuit.failed(saga.id, cause);
     const message = this.#side === 'do' ? 'Step failed' : 'Undo failed';
     this.#log.warn(message, { error: cause, eventId: saga.id, attempt: failures + 1 });
     return { kind, cause, retryAt: Date.now() + nthWait(failures + 1, backoff, maxBackoff) };

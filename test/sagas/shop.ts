@@ -80,8 +80,15 @@ export async function shop(lab, steps, { far: kind = 'nats', link, table, ...set
   };
   const mesh = lab.mesh({ near, far }, {}, { sagas: { checkout }, files: handlerFiles, ...table });
   const asJson = (events) => events.map((event) => (typeof event === 'string' ? event : JSON.stringify(event)));
+  // The store is on the same server. Overhearing it is quicker than a command, which a deadline might not wait for.
+  const writes = [];
+  near.nats.subscribe(`$MESHYARD.${mesh.table.name}.sagas.>`, { callback: (_, message) => writes.push(message) });
+  const waitingStep = (id) =>
+    writes.flatMap((one) => (one.json().id === id ? one.json().steps : [])).find(({ state }) => state === 'waiting');
   return {
     ...watching(mesh),
+    writes,
+    waiting: (id) => until(`${id} waits`, () => waitingStep(id)),
     mesh,
     near,
     far,

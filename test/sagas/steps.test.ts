@@ -88,6 +88,13 @@ test('a failure undoes the finished steps in reverse, and a step that may have h
   });
 });
 
+test('a run of failures does not make sagas queue up to be undone', async ({ lab }) => {
+  const { mesh, order } = await shop(lab, () => [RESERVE, CHARGE], { retry: { attempts: 2, maxBackoff: '5s' } });
+  const router = await mesh.start();
+  await order(...range(100).map((id) => ({ id, charge: 'throw' })));
+  await router.reaches('sagas_finished_total', 100, { state: 'compensated' });
+});
+
 test('an outage of one step uses up no attempt, shows in readiness, and holds up no other step', async ({ lab }) => {
   const { mesh, order, reach, flag, called } = await shop(lab, () => [RESERVE, CHARGE], {
     retry: { attempts: 1 },

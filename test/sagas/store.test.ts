@@ -42,9 +42,7 @@ test('sagas of format 1 go on where they were, with the keys that they had', asy
 test('a repeat that slips in just as its saga finishes runs no step, and leaves the first as it was', async ({
   lab,
 }) => {
-  const { mesh, near, order, calls, show } = await shop(lab, () => [RESERVE]);
-  const writes = [];
-  near.nats.subscribe(`$MESHYARD.${mesh.table.name}.sagas.>`, { callback: (_, message) => writes.push(message) });
+  const { mesh, near, order, calls, show, writes } = await shop(lab, () => [RESERVE]);
   const router = await mesh.start();
   const isPutAway = async () =>
     (await near.manager.streams.info(`${mesh.table.name}__checkout__sagas`)).state.messages === 0;

@@ -1,12 +1,9 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { test } from '../kit/lab.js';
+import { range, test } from '../kit/lab.js';
 import { until } from '../kit/until.js';
 import { CHARGE, FRAUD, RESERVE, shop } from './shop.js';
-
-const waiting = (show, id) =>
-  until(`${id} waits`, async () => (await show(id)).steps.find(({ state }) => state === 'waiting'));
 
 test('after kill -9 a step and an undo go on with the same keys, and what was done is not done again', async ({
   lab,
@@ -32,14 +29,13 @@ test('after kill -9 a step and an undo go on with the same keys, and what was do
 test('a deadline that passed while no router ran is kept, and a reply that waited meanwhile still counts', async ({
   lab,
 }) => {
-  const { mesh, order, answer, reach, show, asked } = await shop(lab, (ship) => [RESERVE, ship({ timeout: '8s' })]);
+  const { mesh, order, answer, reach, waiting, asked } = await shop(lab, (ship) => [RESERVE, ship({ timeout: '6s' })]);
   const router = await mesh.start();
   await order({ id: 'answered' }, { id: 'silent' });
-  await router.reaches('deliveries_total', 2, { destination: 'ship' });
-  const steps = await Promise.all(['answered', 'silent'].map((id) => waiting(show, id)));
+  const steps = await Promise.all(['answered', 'silent'].map(waiting));
   await router.stop('SIGKILL');
   await answer({ id: 'answered' });
-  await until('the deadlines have passed', () => steps.every(({ dueAt }) => Date.now() > Date.parse(dueAt)));
+  await until('the deadlines have passed', () => steps.every(({ dueAt }) => Date.now() > dueAt));
   await mesh.start();
   await reach({ answered: 'completed', silent: 'compensated' });
   expect(asked).toHaveLength(2);
@@ -88,6 +84,21 @@ test('sagas wait out an outage of the store', async ({ lab }) => {
   expect([calls('during'), calls('held')]).toEqual(Array(2).fill(['reserve', 'charge']));
 });
 
+test('a reply that an outage of the store kept waiting counts, though its deadline has passed', async ({ lab }) => {
+  const store = await lab.site('nats', { link: true, stream: false });
+  const { mesh, order, answer, reach, waiting } = await shop(lab, (ship) => [ship({ timeout: '6s' })]);
+  mesh.edit(({ brokers }) => (brokers.store = store.broker));
+  const router = await mesh.start();
+  await order({ id: 'a' });
+  const { dueAt } = await waiting('a');
+  store.link.cut();
+  await router.notReady(/store/);
+  await answer(...range(2000).map((id) => ({ id })), { id: 'a' });
+  await until('the deadline has passed', () => Date.now() > dueAt);
+  store.link.heal();
+  await reach({ a: 'completed' });
+});
+
 test('a handler that kills the process is given up and undone, and the saga beside it is not blamed', async ({
   lab,
 }) => {
@@ -110,11 +121,15 @@ test('a handler that kills the process is given up and undone, and the saga besi
 test('a running saga finishes under the steps that it started with, through a reload, a restart and a prune', async ({
   lab,
 }) => {
-  const { mesh, far, order, answer, reach, calls, show } = await shop(lab, (ship) => [RESERVE, ship(), CHARGE, FRAUD]);
+  const { mesh, far, order, answer, reach, calls, waiting } = await shop(lab, (ship) => [
+    RESERVE,
+    ship(),
+    CHARGE,
+    FRAUD,
+  ]);
   const router = await mesh.start();
   await order({ id: 'old' }, { id: 'old-bad', fraud: 'refuse' });
-  await router.reaches('deliveries_total', 2, { destination: 'ship' });
-  await waiting(show, 'old');
+  await Promise.all(['old', 'old-bad'].map(waiting));
   const elsewhere = await far.topic('elsewhere');
   mesh.edit(({ sagas: { checkout } }) => {
     checkout.steps = [
