@@ -35,8 +35,10 @@ async function tryFlow(name, endings) {
     SHOP_URL: shop.url,
     MESHYARD_CONFIG: here(`${name}/meshyard.yaml`),
   };
-  const options = { env: { ...process.env, ...settings }, timeout: PATIENCE_MS };
-  const meshyard = async (...args) => (await promisify(execFile)(process.execPath, [main, ...args], options)).stdout;
+  const options = { env: { ...process.env, ...settings } };
+  const command = (...args) =>
+    promisify(execFile)(process.execPath, [main, ...args], { ...options, timeout: PATIENCE_MS });
+  const meshyard = async (...args) => (await command(...args)).stdout;
   const router = spawn(process.execPath, [main, 'run', '--listen', '127.0.0.1:0'], options);
   const ended = once(router, 'exit');
   try {
@@ -46,7 +48,9 @@ async function tryFlow(name, endings) {
       ended.then(() => reject(new Error(`the router ended:\n${log}`)));
     });
     // The first order comes twice, as it might after a crash.
-    for (const order of [...ORDERS, ORDERS[0]]) await meshyard('publish', 'hub', 'orders', JSON.stringify(order));
+    const publishing = command('publish', 'hub', 'orders');
+    publishing.child.stdin.end([...ORDERS, ORDERS[0]].map((order) => JSON.stringify(order)).join('\n'));
+    await publishing;
     const outcomes = await endings(meshyard);
     const rows = ORDERS.map(({ order_id: id }) => {
       const [, ending, why = ''] = outcomes.find(([one]) => one === id);
