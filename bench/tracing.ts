@@ -6,7 +6,7 @@ import { drain, expectCount, type Drain } from './drain.js';
 import { kafkaBacklog, type Backlog } from './jobs/kafka.js';
 import { ORDERS_ROUTE, ordersEntry, ordersSites } from './jobs/orders.js';
 import type { NatsSite } from './nats-site.js';
-import { DRAIN_COLUMNS, drainCells, interleaved, printTable, spread, type Benchmark } from './report.js';
+import { printTable, spread, type Benchmark } from './report.js';
 import { ROOT, Rig } from './rig.js';
 import { order } from './samples.js';
 
@@ -26,6 +26,7 @@ interface Job {
   done(): Promise<number>;
 }
 
+type Cost = Drain & { readonly storedBytes: number };
 type Prepare = (rig: Rig, more: object) => Promise<Job>;
 
 const { BASELINE } = process.env;
@@ -38,14 +39,14 @@ const CASES: Record<string, Case> = {
 
 /** Backlogs are longer than elsewhere, since code that 1% of events run takes a hundred times as long to be compiled. */
 const orders: Prepare = async (rig, more) => {
-  const [sites, events] = [await ordersSites(rig), 200_000];
+  const [sites, events] = [await ordersSites(rig), 100_000];
   await sites.east.fill(events, (n) => ['orders', order(n)]);
   const { table } = ordersEntry(sites, sites.west.address, { r: { ...ORDERS_ROUTE, ...more } });
   return { table, events, store: sites.east, done: async () => (await sites.west.count('OUT')) / 2 };
 };
 
 /** The cheapest route there is, so that tracing's share is at its largest. */
-const kafka =
+const copy =
   (backlog: Backlog): Prepare =>
   async (rig, more) => {
     const [output, store] = [await backlog.kafka.topic(), await rig.nats()];
@@ -60,7 +61,7 @@ const kafka =
   };
 
 const consumer: Prepare = async (rig, more) => {
-  const [store, events] = [await rig.nats(), 150_000];
+  const [store, events] = [await rig.nats(), 80_000];
   await store.stream('IN', 'in');
   await store.fill(events, (n) => ['in', JSON.stringify({ id: n, key: n % 1000 })]);
   const handler = rig.file('empty.mjs', 'export default () => {};');
@@ -80,7 +81,7 @@ async function collector(rig: Rig): Promise<{ url: string; batches: number }> {
   return sink;
 }
 
-function measure(prepare: Prepare, { ratio, journal, root = ROOT }: Case): Promise<Drain & { bytes: number }> {
+function measure(prepare: Prepare, { ratio, journal, root = ROOT }: Case): Promise<Cost> {
   return Rig.run(async (rig) => {
     const [job, sink] = [await prepare(rig, { journal }), await collector(rig)];
     const env = {
@@ -93,7 +94,7 @@ function measure(prepare: Prepare, { ratio, journal, root = ROOT }: Case): Promi
       [join(root, 'dist/cli/main.js'), 'run', '-c', rig.table(job.table)],
       env,
     );
-    const result = await drain(router, job.events, () => job.done(), 50);
+    const result = await drain(router, job.events, () => job.done(), 200);
     router.child.kill();
     await router.succeeds();
     expectCount('the output', await job.done(), job.events);
@@ -101,25 +102,30 @@ function measure(prepare: Prepare, { ratio, journal, root = ROOT }: Case): Promi
     if (/Steps for/.test(router.stderr)) throw new Error(`the journal is not whole: ${router.stderr}`);
     const { streams } = job.store.manager;
     const stored = journal ? (await streams.info(await streams.find('$MESHYARD.bench.journal.>'))).state.bytes : 0;
-    return { ...result, bytes: stored / job.events };
+    return { ...result, storedBytes: stored / job.events };
   });
 }
 
+/** The cases of a round run at the same time. A machine's speed drifts by more than tracing costs, and so hits all alike. */
 export const tracing: Benchmark = ({ rounds }) =>
   Rig.run(async (rig) => {
-    const jobs = { orders, kafka: kafka(await kafkaBacklog(await rig.kafka(), 1_500_000)), consumer };
-    for (const [job, prepare] of Object.entries(jobs)) {
-      const contestants = Object.entries({ ...CASES, ...(job === 'orders' && { 'Sampling all': { ratio: 1 } }) }).map(
-        ([name, own]) => [name, () => measure(prepare, own)] as const,
-      );
-      const runs = await interleaved(rounds, Object.fromEntries(contestants));
-      const rows = Object.entries(runs).map(([name, own]) => {
-        // Within a round, which the machine's drift hits least.
-        const against = (key: keyof Drain): string =>
-          spread(own.map((run, round) => run[key] / (runs.Off?.[round] as Drain)[key]));
-        return [name, ...drainCells(own), against('perSecond'), against('cpuMicroseconds')];
+    for (const job of ['orders', 'kafka', 'consumer'] as const) {
+      const prepare =
+        job === 'kafka' ? copy(await kafkaBacklog(await rig.kafka(), 1_000_000)) : { orders, consumer }[job];
+      const cases = Object.entries({ ...CASES, ...(job === 'orders' && { 'Sampling all': { ratio: 1 } }) });
+      const results: Cost[][] = [];
+      while (results.length < rounds) results.push(await Promise.all(cases.map(([, own]) => measure(prepare, own))));
+      const rows = cases.map(([name], index) => {
+        const cell = (of: (own: Cost, off: Cost) => number): string =>
+          spread(results.map((round) => of(round[index] as Cost, round[0] as Cost)));
+        return [
+          name,
+          cell((own) => own.cpuMicroseconds),
+          cell((own, off) => own.cpuMicroseconds / off.cpuMicroseconds),
+          cell((own) => own.peakMegabytes),
+          cell((own) => own.storedBytes),
+        ];
       });
-      printTable(`Tracing, on the ${job} job`, ['Case', ...DRAIN_COLUMNS, 'Rate against off', 'CPU against off'], rows);
-      console.log(`\nThe journal stores ${spread((runs.Journal ?? []).map(({ bytes }) => bytes))} bytes an event.`);
+      printTable(`Tracing: ${job}`, ['Case', 'CPU µs/event', 'Against off', 'Peak MB', 'Stored bytes/event'], rows);
     }
   });
