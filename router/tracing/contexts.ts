@@ -4,7 +4,7 @@ import { isTracingSuppressed } from '@opentelemetry/core';
 import { CHOSEN } from './sampler.js';
 
 /**
- * Before Node 24, carrying a context over `await` slows every promise in the process, by more than 1% of spans cost.
+ * Before Node 24, carrying a context over `await` slows every promise in the process.
  * So it is on only while a sampled event's handler runs, until some other code turns out to use OpenTelemetry.
  */
 export class Contexts extends AsyncLocalStorageContextManager {

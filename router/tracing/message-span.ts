@@ -41,7 +41,7 @@ export interface Message {
 
 /**
  * A span by the semantic conventions for messaging, as the SDK's processor takes it. The SDK's own spans check and copy
- * every attribute three times, which makes sampling 1% of a fast route cost more than 5% of it.
+ * every attribute three times, which shows in a fast route's profile.
  */
 export class MessageSpan implements ReadableSpan {
   readonly name: string;

@@ -14,8 +14,8 @@ import type { TracingSettings } from './settings.js';
 export const CHOSEN = createContextKey('meshyard: the event is sampled');
 
 /**
- * The standard samplers, but decided before any id, context or span is made: the SDK's own way costs a tenth of a
- * fast route for each event that it turns down.
+ * The standard samplers, but decided before any id, context or span is made. The SDK makes them all for an
+ * event that it then turns down.
  */
 export class EventSampler implements Sampler {
   readonly #settings: TracingSettings;
