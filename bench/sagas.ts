@@ -8,7 +8,7 @@ import { order } from './samples.js';
 const WAITING = 100_000;
 /** V8 shrinks its heap once, about twenty seconds after the start. */
 const IDLE_AFTER_MS = 25_000;
-const IDLE_MS = 60_000;
+const IDLE_MS = 30_000;
 
 async function reached(site: NatsSite, stream: string, count: number): Promise<void> {
   for (let now = 0, movedAt = performance.now(); now < count; await sleep(100)) {
@@ -61,7 +61,6 @@ export const sagas: Benchmark = () =>
     await first.stop();
     const waiting = await idleCells(rig.meshyard('run', '-c', table));
     const { bytes } = (await site.manager.streams.info('bench__checkout__sagas')).state;
-    const finished = await rateOf('answers', 'bench__checkout__finished-sagas');
 
     printTable(
       'Waiting sagas',
@@ -71,6 +70,7 @@ export const sagas: Benchmark = () =>
         [`${figure(WAITING)}, after kill -9`, ...waiting],
       ],
     );
-    console.log(`\nStarted: ${started} a second, at a peak of ${peak} MB. Finished: ${finished} a second.`);
+    console.log(`\nStarted: ${started} a second, at a peak of ${peak} MB.`);
     console.log(`Each waiting saga takes ${figure(bytes / WAITING)} bytes of the store.`);
+    console.log(`Finished: ${await rateOf('answers', 'bench__checkout__finished-sagas')} a second.`);
   });

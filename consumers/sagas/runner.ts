@@ -49,6 +49,10 @@ export class Runner implements SagaRunner, WorkerHost {
   readonly #workers = new Map<string, StepWorker>();
   readonly #closed = new AbortController();
   readonly #wakings = this.#chore((key) => this.#wake(key));
+  readonly #checks = this.#chore(
+    async (key) => void (await this.dismissIfOver(key)),
+    () => !this.#store.isUp,
+  );
   readonly #endings = this.#chore((key) => this.#putAway(key));
   readonly #deadlines = this.#chore(
     (key) => this.#expire(key),
@@ -110,8 +114,16 @@ export class Runner implements SagaRunner, WorkerHost {
     return this.#definitions.of(version);
   }
 
-  async dismiss({ key, revision }: Stored<SagaRecord>): Promise<void> {
-    if (await this.shelves().unfinished.remove(revision)) this.#roster?.drop(key);
+  /**
+   * A finished record always wins over an unfinished one. A repeated trigger can slip in just as its saga moves, and
+   * a NATS server that was killed brings back what a deleted record had replaced.
+   */
+  async dismissIfOver(key: string): Promise<boolean> {
+    const { unfinished, finished } = this.shelves();
+    if (!(await finished.read(key))) return false;
+    for (let stale; (stale = await unfinished.read(key));) await unfinished.remove(stale.revision);
+    this.#roster?.drop(key);
+    return true;
   }
 
   stop(): Promise<void> {
@@ -121,7 +133,9 @@ export class Runner implements SagaRunner, WorkerHost {
   async #stop(): Promise<void> {
     this.#closed.abort();
     this.#roster?.close();
-    const chores = [this.#wakings, this.#endings, this.#deadlines].map((queue) => atMost(STEER_MS, queue.close()));
+    const chores = [this.#wakings, this.#checks, this.#endings, this.#deadlines].map((queue) =>
+      atMost(STEER_MS, queue.close()),
+    );
     await Promise.all([...chores, this.#earlier.stop(), ...[...this.#workers.values()].map((one) => one.stop())]);
     await this.#store.stop();
   }
@@ -129,6 +143,7 @@ export class Runner implements SagaRunner, WorkerHost {
   #onRecord({ key, value }: Stored<SagaRecord>): void {
     if (this.#closed.signal.aborted) return;
     this.#roster?.put(key, value);
+    if (!this.#store.isUp) this.#checks.add(key);
     this.#schedule(key, value);
   }
 
@@ -170,6 +185,7 @@ export class Runner implements SagaRunner, WorkerHost {
   }
 
   async #expire(key: string): Promise<void> {
+    if (await this.dismissIfOver(key)) return;
     await change(this.shelves().unfinished, key, (saga) => next(saga, { type: 'expire' }, Date.now()));
   }
 
@@ -179,9 +195,13 @@ export class Runner implements SagaRunner, WorkerHost {
     const stored = await unfinished.read(key);
     const state = stored?.value.state;
     if (!stored || !state || !isFinished(state)) return;
-    const { id, cause, startedAt } = stored.value;
+    const { id, cause, startedAt, timeline } = stored.value;
     if ((await finished.write(key, stored.value, 0)) === undefined) {
-      await change(finished, key, (earlier) => (earlier.startedAt === startedAt ? stored.value : earlier));
+      await change(finished, key, (earlier) =>
+        earlier.startedAt === startedAt && earlier.state === state && earlier.timeline.length < timeline.length
+          ? stored.value
+          : earlier,
+      );
     } else {
       this.around.sagaCountsOf(this.saga.name).finished[state]++;
       if (state === 'compensated') this.#log.warn('Saga was undone', { eventId: id, error: cause });

@@ -34,8 +34,8 @@ export interface WorkerHost {
   shelves(): SagaStore;
   definitionOf(version: string): Promise<Saga>;
   handlerIn(file: string): Promise<StepHandler>;
-  /** Takes a record away whose saga has run before. */
-  dismiss(stored: Stored<SagaRecord>): Promise<void>;
+  /** Whether the saga has finished before, in which case its record is taken away. */
+  dismissIfOver(key: string): Promise<boolean>;
 }
 
 interface Tools {
@@ -119,10 +119,7 @@ export class StepWorker {
     const { definition, action } = this.#tools as Tools;
     const shelves = this.#host.shelves();
     const stored = await shelves.unfinished.read(key);
-    if (!stored || !this.#isOurs(stored.value)) return;
-    // A repeated trigger can slip in just as its saga moves to the finished ones.
-    if (stored.value.steps.every(({ calls }) => calls === 0) && (await shelves.finished.read(key)))
-      return this.#host.dismiss(stored);
+    if (!stored || !this.#isOurs(stored.value) || (await this.#host.dismissIfOver(key))) return;
     await lookUpSchemas(definition.commands, triggerOf(stored.value));
 
     const step = stepNamed(stored.value, this.step);

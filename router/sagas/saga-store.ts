@@ -49,7 +49,8 @@ export function keyOfSaga(id: string): string {
 
 /** A saga is among the finished before it leaves the unfinished, so in this order it cannot be missed. */
 export async function findSaga(store: SagaStore, key: string): Promise<SagaRecord | undefined> {
-  return ((await store.unfinished.read(key)) ?? (await store.finished.read(key)))?.value;
+  const unfinished = await store.unfinished.read(key);
+  return ((await store.finished.read(key)) ?? unfinished)?.value;
 }
 
 /** A saga that changes during a pass is found by the next, which is shorter. */

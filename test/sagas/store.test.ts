@@ -57,6 +57,28 @@ test('a repeat that slips in just as its saga finishes runs no step, and leaves 
   await expect.poll(() => router.metric('sagas')).toBe(0);
 });
 
+test('a waiting record that the store brings back after its saga has completed undoes nothing', async ({ lab }) => {
+  const { mesh, near, order, answer, calls, list, waiting, writes } = await shop(lab, (ship) => [
+    RESERVE,
+    ship({ timeout: '1h' }),
+  ]);
+  const router = await mesh.start();
+  await order({ id: 'overdue' }, { id: 'patient' });
+  await Promise.all(['overdue', 'patient'].map(waiting));
+  const old = writes.filter((write) => write.json().steps[1].state === 'waiting');
+  await answer({ id: 'overdue' }, { id: 'patient' });
+  await router.reaches('sagas_finished_total', 2);
+  await router.stop();
+  for (const write of old) {
+    const record = write.json();
+    if (record.id === 'overdue') record.steps[1].dueAt = 1;
+    await near.publish(write.subject, [JSON.stringify(record)]);
+  }
+  await mesh.start();
+  await expect.poll(async () => (await list()).map(({ state }) => state)).toEqual(['completed', 'completed']);
+  expect(calls()).toEqual(['reserve', 'reserve']);
+});
+
 test('a store in a folder keeps a saga through kill -9', async ({ lab }) => {
   const { mesh, order, answer, reach, asked } = await shop(lab, (ship) => [ship()], {
     table: { store: { dir: 'data' } },
