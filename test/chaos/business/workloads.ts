@@ -15,8 +15,10 @@
 //   isDone()  optional: whether all that it has set off has ended. The run itself waits until no route has lag
 //   judge({ find })  reads everything back, calls `find(what, example)` for each wrong, and resolves with a summary
 //   close()   optional
+import { openCheckouts } from './checkouts.js';
 import { openTransfers } from './transfers.js';
 
 export const WORKLOADS = {
   transfers: { count: 10_000, open: openTransfers },
+  checkouts: { count: 1000, open: openCheckouts },
 };
