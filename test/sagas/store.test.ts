@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { parse } from 'yaml';
-import { test } from '../kit/lab.js';
+import { parse, stringify } from 'yaml';
+import { Connection } from '../../gateways/nats/connection.js';
+import { follow } from '../../gateways/nats/store/following.js';
+import { numbered, test } from '../kit/lab.js';
 import { TestMesh } from '../kit/mesh.js';
+import { load } from '../kit/offline.js';
 import { ROOT } from '../kit/processes.js';
 import { until } from '../kit/until.js';
 import { RESERVE, shop, watching } from './shop.js';
@@ -77,6 +80,20 @@ test('a waiting record that the store brings back after its saga has completed u
   await mesh.start();
   await expect.poll(async () => (await list()).map(({ state }) => state)).toEqual(['completed', 'completed']);
   expect(calls()).toEqual(['reserve', 'reserve']);
+});
+
+test('many records are followed with one pull for each batch', async ({ lab }) => {
+  const site = await lab.site('nats');
+  await site.publish(site.name('record'), numbered(10_000));
+  let [records, pulls] = [0, 0];
+  site.nats.subscribe(`$JS.API.CONSUMER.MSG.NEXT.${site.prefix}.*`, { callback: () => pulls++ });
+  await site.nats.flush();
+  const connection = await Connection.open(load(stringify(lab.mesh({ site }, {}).table)).brokers.get('site').settings);
+  lab.defer(() => connection.close());
+  await (await follow(connection, site.prefix, () => records++)).close();
+  await site.nats.flush();
+  expect(records).toBe(10_000);
+  expect(pulls).toBeLessThan(30);
 });
 
 test('a store in a folder keeps a saga through kill -9', async ({ lab }) => {

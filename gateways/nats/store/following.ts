@@ -10,7 +10,9 @@ import type { StoredRecord } from './records.js';
 const PULL = { batch: 500, max_bytes: 8 * 1024 * 1024 };
 const PULL_MS = 3000;
 /** The pull has run out of time or of bytes. */
-const PULL_ENDED = /^408|^409 (?:Message Size Exceeds|Batch Completed)/i;
+const PULL_ENDED = /^408|^409 Message Size Exceeds/i;
+/** The next pull is out by then. Another for this would double their number with each batch. */
+const BATCH_COMPLETED = /^409 Batch Completed/i;
 
 /** Passes on what a stream holds and then all that it gets, and breaks rather than leave a gap. Resolves once caught up. */
 export async function follow(
@@ -31,6 +33,7 @@ export async function follow(
   const take = ({ subject, reply, payload: data, status }: Message): void => {
     silence.refresh();
     if (!reply) {
+      if (BATCH_COMPLETED.test(status)) return;
       if (!PULL_ENDED.test(status)) throw new Error(status);
       // What was pending may have been removed before its turn.
       if (left === PULL.batch) caughtUp.resolve();
