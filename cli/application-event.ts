@@ -6,7 +6,7 @@ import { escapeHeader } from '../router/headers/escape.js';
 import { quote } from '../router/printable.js';
 import type { Broker } from '../router/table/table.js';
 import type { TrialEvent } from '../router/trial/trial.js';
-import { UsageError } from './usage-error.js';
+import { UsageError } from '../router/usage-error.js';
 
 /** The event as an application would send it. It gets our own headers only if the protocol could not carry it without. */
 export function applicationEvent(event: WireEvent, { protocol, capabilities }: Broker): OutgoingEvent {

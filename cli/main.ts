@@ -3,7 +3,7 @@ import { CommanderError } from 'commander';
 import { errorCode, errorText } from '../router/error-text.js';
 import { printable } from '../router/printable.js';
 import { TableError } from '../router/table/problems.js';
-import { UsageError } from './usage-error.js';
+import { UsageError } from '../router/usage-error.js';
 import { createProgram } from './usage/program.js';
 
 function exitCodeFor(error: unknown): number {

@@ -8,10 +8,10 @@ import type { Log } from '../router/log.js';
 import { suggest } from '../router/suggest.js';
 import type { Consumer, Table } from '../router/table/table.js';
 import { startTracing } from '../router/tracing/start.js';
+import { UsageError } from '../router/usage-error.js';
 import { createLog } from './logger.js';
 import { packageFile } from './package-files.js';
 import { openStore } from './store.js';
-import { UsageError } from './usage-error.js';
 
 const API = 'dist/cli/api.js';
 

@@ -1,8 +1,9 @@
 import { whoAmI } from '../router/dead-letters/history.js';
 import { steer, whilePaused } from '../router/replicas/pausing.js';
+import { readerNamed } from '../router/table/named.js';
 import { print, printJson, say } from './output.js';
 import { withStore } from './store.js';
-import { followDev, loadTable, readerNamed } from './table.js';
+import { followDev, loadTable } from './table.js';
 import type { CommonOptions } from './usage/define.js';
 
 export async function setPaused(options: CommonOptions, name: string, paused: boolean): Promise<void> {

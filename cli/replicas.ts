@@ -4,9 +4,9 @@ import { askReplicas, type Answers, type Question } from '../router/replicas/ove
 import { secretOf } from '../router/security/secret-file.js';
 import { formatAddress, parseAddress } from '../router/table/scalars.js';
 import type { Table } from '../router/table/table.js';
+import { UsageError } from '../router/usage-error.js';
 import { say } from './output.js';
 import { withStore } from './store.js';
-import { UsageError } from './usage-error.js';
 
 /** A reload gives each changed route five seconds to finish what it has in flight. */
 const TIMEOUT_MS: Record<Question, number> = { status: 3000, reload: 30_000 };

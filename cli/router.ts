@@ -5,14 +5,15 @@ import type { Log } from '../router/log.js';
 import { Mesh, type Changes } from '../router/mesh.js';
 import { figuresOf } from '../router/running/figures.js';
 import { Tap } from '../router/running/tap.js';
+import { readerNamed } from '../router/table/named.js';
 import { parseAddress } from '../router/table/scalars.js';
 import { narrow, type Table } from '../router/table/table.js';
+import { UsageError } from '../router/usage-error.js';
 import { sleep } from '../router/waiting.js';
 import type { ConsoleApi } from './console.js';
 import { checkHandlerNames, partsFor, type Handlers } from './parts.js';
 import { Reloader } from './reloader.js';
-import { readerNamed, withSubjects, type Reread } from './table.js';
-import { UsageError } from './usage-error.js';
+import { withSubjects, type Reread } from './table.js';
 
 export interface RouterOptions {
   /** Handlers as functions, by consumer. Each takes the place of the table's `handler` or `webhook`. */

@@ -3,9 +3,9 @@ import { quote } from '../router/printable.js';
 import type { Store } from '../router/store.js';
 import { suggest } from '../router/suggest.js';
 import type { Table } from '../router/table/table.js';
+import { UsageError } from '../router/usage-error.js';
 import { withStore } from './store.js';
 import { followDev, loadTable } from './table.js';
-import { UsageError } from './usage-error.js';
 import type { CommonOptions } from './usage/define.js';
 
 export const STATE_COLOURS = {

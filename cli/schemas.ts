@@ -3,7 +3,7 @@ import { decodePayload } from '../router/formats/decode.js';
 import { Codec, type Contract } from '../router/schemas/codec.js';
 import { suggest } from '../router/suggest.js';
 import type { Table } from '../router/table/table.js';
-import { UsageError } from './usage-error.js';
+import { UsageError } from '../router/usage-error.js';
 
 export function contractNamed({ schemas }: Table, name: string): Contract {
   const contract = schemas.get(name);

@@ -4,14 +4,12 @@ import { errorText } from '../router/error-text.js';
 import { suggest } from '../router/suggest.js';
 import { readTable } from '../router/table/load.js';
 import type { Broker, Table } from '../router/table/table.js';
+import { UsageError } from '../router/usage-error.js';
 import { readNotice } from './dev/notice.js';
 import { relocate } from './dev/relocate.js';
 import { say } from './output.js';
 import { packageFile } from './package-files.js';
-import { UsageError } from './usage-error.js';
 import type { CommonOptions } from './usage/define.js';
-
-export { readerNamed } from '../router/table/named.js';
 
 export const DEFAULT_TABLE = 'meshyard.yaml';
 

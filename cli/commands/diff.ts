@@ -8,10 +8,10 @@ import { eventOfRecord } from '../../router/trial/recording.js';
 import { TableDiff, type ChangeGroup } from '../../router/trial/table-diff.js';
 import type { TrialEvent } from '../../router/trial/trial.js';
 import { readLines } from '../../router/lines.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson, styled } from '../output.js';
 import { sampleSources } from '../sample.js';
 import { followDev, loadWithSubjects } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

@@ -10,13 +10,13 @@ import { Window } from '../../router/dead-letters/window.js';
 import { errorText } from '../../router/error-text.js';
 import { plural } from '../../router/printable.js';
 import type { Store } from '../../router/store.js';
+import { UsageError } from '../../router/usage-error.js';
 import { confirm } from '../confirm.js';
 import { withProgress } from '../progress.js';
 import { readLines } from '../../router/lines.js';
 import { print, printJson } from '../output.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 /** Below the longest string that Node can make. */

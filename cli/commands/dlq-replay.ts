@@ -10,6 +10,7 @@ import { LIMITS } from '../../router/limits.js';
 import { plural, printable, shellWord } from '../../router/printable.js';
 import { narrow, type Table } from '../../router/table/table.js';
 import { readBounded } from '../../router/text-file.js';
+import { UsageError } from '../../router/usage-error.js';
 import { confirm } from '../confirm.js';
 import { sayUnevaluated, withSelection, type FilterOptions } from '../dead-letters/select.js';
 import { fit, placeOf } from '../dead-letters/show-entry.js';
@@ -18,7 +19,6 @@ import { print, printJson, say } from '../output.js';
 import { partsFor } from '../parts.js';
 import { withProgress } from '../progress.js';
 import { stopRequested } from '../signals.js';
-import { UsageError } from '../usage-error.js';
 
 interface Options extends FilterOptions {
   readonly set?: readonly string[];

@@ -6,13 +6,13 @@ import type { Table } from '../../router/table/table.js';
 import { UnreadableFile, readBounded } from '../../router/text-file.js';
 import { explain as explainEvent, type Explanation, type Skipped } from '../../router/trial/explain.js';
 import { explanationJson, nextReaders, type Result } from '../../router/trial/explanation-json.js';
+import { UsageError } from '../../router/usage-error.js';
 import { parseHeader, trialEvent } from '../application-event.js';
 import { readWhole } from '../../router/lines.js';
 import { print, printJson, styled } from '../output.js';
 import { codecNamed, encodeJson } from '../schemas.js';
 import { showField } from '../show-bytes.js';
 import { brokerNamed, loadWithSubjects } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

@@ -2,10 +2,10 @@ import { constants, copyFileSync, existsSync, mkdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { shellWord } from '../../router/printable.js';
 import { shortPath } from '../../router/table/problems.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson } from '../output.js';
 import { packageFile } from '../package-files.js';
 import { DEFAULT_TABLE } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 /** From the package's `config`, to the new table's folder. */

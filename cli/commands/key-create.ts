@@ -1,7 +1,7 @@
 import { createKey } from '../../gateways/http/keys.js';
 import { NAME } from '../../router/names.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson, styled } from '../output.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export default function keyCreate({ json }: CommonOptions, name: string): Promise<void> {

@@ -1,8 +1,8 @@
 import { definitionOf } from '../../gateways/postgres/definition.js';
 import { TABLE_NAMES } from '../../gateways/postgres/wire.js';
 import { quote } from '../../router/printable.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson } from '../output.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export default function outboxSql({ json }: CommonOptions, table: string): Promise<void> {

@@ -5,13 +5,13 @@ import { EventFault } from '../../router/event-fault.js';
 import { LIMITS } from '../../router/limits.js';
 import { plural, printable, quote } from '../../router/printable.js';
 import type { Codec } from '../../router/schemas/codec.js';
+import { UsageError } from '../../router/usage-error.js';
 import { applicationEvent, parseHeader } from '../application-event.js';
 import { withGateway } from '../gateway.js';
 import { readLines, readWhole, type Line } from '../../router/lines.js';
 import { print, printJson, say } from '../output.js';
 import { codecNamed, encodeJson } from '../schemas.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

@@ -5,8 +5,10 @@ import type { Flow } from '../../router/running/flow.js';
 import { replayHistory, type HistoryOptions } from '../../router/running/history.js';
 import type { Store } from '../../router/store.js';
 import { suggest } from '../../router/suggest.js';
+import { readerNamed } from '../../router/table/named.js';
 import { narrow, type Consumer, type Route } from '../../router/table/table.js';
 import { parseTime } from '../../router/time-flag.js';
+import { UsageError } from '../../router/usage-error.js';
 import { confirm } from '../confirm.js';
 import { createLog } from '../logger.js';
 import { print, printJson, say } from '../output.js';
@@ -14,8 +16,7 @@ import { partsFor } from '../parts.js';
 import { withProgress } from '../progress.js';
 import { stopSignal } from '../signals.js';
 import { withStore } from '../store.js';
-import { followDev, loadTable, readerNamed } from '../table.js';
-import { UsageError } from '../usage-error.js';
+import { followDev, loadTable } from '../table.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

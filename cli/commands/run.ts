@@ -1,10 +1,10 @@
 import { withFields } from '../../router/log.js';
+import { UsageError } from '../../router/usage-error.js';
 import { createLog, type LogOptions } from '../logger.js';
 import { adminSettings, launch, type RouterOptions } from '../router.js';
 import { playSampleTraffic } from '../sample-traffic.js';
 import { reloadOnHangUp, stopRequested } from '../signals.js';
 import { loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 import { orphaned } from '../workers/orphaned.js';
 

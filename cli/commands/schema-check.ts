@@ -9,10 +9,10 @@ import type { Schema } from '../../router/schemas/schema.js';
 import { InvalidSchema } from '../../router/schemas/texts.js';
 import { TableError } from '../../router/table/problems.js';
 import { UnreadableFile } from '../../router/text-file.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson, styled } from '../output.js';
 import { contractNamed } from '../schemas.js';
 import { DEFAULT_TABLE, loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

@@ -7,6 +7,7 @@ import { decodedText } from '../../router/schemas/decoded-text.js';
 import type { Broker } from '../../router/table/table.js';
 import { TopicPattern } from '../../router/topics/pattern.js';
 import { recordOf } from '../../router/trial/recording.js';
+import { UsageError } from '../../router/usage-error.js';
 import { deferred } from '../../router/waiting.js';
 import { withGateway } from '../gateway.js';
 import { print, printJson, say, styled } from '../output.js';
@@ -14,7 +15,6 @@ import { codecNamed } from '../schemas.js';
 import { showField } from '../show-bytes.js';
 import { stopRequested } from '../signals.js';
 import { brokerNamed, followDev, loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 interface Options extends CommonOptions {

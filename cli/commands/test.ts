@@ -7,9 +7,9 @@ import { junitXml } from '../../router/trial/junit.js';
 import { runTest, type TestResult } from '../../router/trial/run-test.js';
 import { readTestFile, type RouteTest } from '../../router/trial/test-file.js';
 import { labelsOf } from '../../router/trial/trial.js';
+import { UsageError } from '../../router/usage-error.js';
 import { print, printJson, styled } from '../output.js';
 import { loadWithSubjects } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 type Options = CommonOptions & { readonly junit?: string; readonly strict?: boolean };

@@ -4,10 +4,10 @@ import { plural, quote } from '../../router/printable.js';
 import type { DeadLetterStore, Store } from '../../router/store.js';
 import { suggest } from '../../router/suggest.js';
 import { readersOf, type Table } from '../../router/table/table.js';
+import { UsageError } from '../../router/usage-error.js';
 import { say } from '../output.js';
 import { withStore } from '../store.js';
 import { followDev, loadTable } from '../table.js';
-import { UsageError } from '../usage-error.js';
 import type { CommonOptions } from '../usage/define.js';
 
 export type FilterOptions = CommonOptions & FilterFlags;

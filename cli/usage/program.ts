@@ -19,7 +19,9 @@ Exit codes: 0 on success, 1 when the work failed, 2 for wrong usage or an invali
 export function createProgram(): Command {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('meshyard')
-    .description('Routes events between NATS JetStream, MQTT and Kafka, as one YAML table says.')
+    .description(
+      'Routes events between NATS JetStream, MQTT and Kafka, and in from HTTP and PostgreSQL, as one YAML table says.',
+    )
     .version(version)
     .addOption(new Option('-c, --config <file>', 'the route table (default: meshyard.yaml)').env('MESHYARD_CONFIG'))
     .configureHelp({ showGlobalOptions: true })

@@ -1,1 +1,0 @@
-export { UsageError } from '../router/usage-error.js';
