@@ -18,6 +18,7 @@ export class BufferWriter implements Writer {
   #queue: OutgoingEvent[] = [];
   #measured = { bytes: 0, at: -Infinity };
   #measuring = false;
+  #lastAppend = Promise.resolve();
 
   /** `buffer` throws while the store is down. */
   constructor(buffer: () => BufferStore, maxBytes: number, onResult: WriteRequest['onResult']) {
@@ -49,8 +50,11 @@ export class BufferWriter implements Writer {
     try {
       const buffer = await Promise.resolve().then(this.#buffer);
       const wanted = this.#queue.reduce((sum, event) => sum + sizeOf(event), this.#measured.bytes);
-      if (wanted > this.#maxBytes || performance.now() - this.#measured.at > SIZE_MAX_AGE_MS)
+      if (wanted > this.#maxBytes || performance.now() - this.#measured.at > SIZE_MAX_AGE_MS) {
+        // The store can answer before it has taken the appends that were sent first.
+        await this.#lastAppend;
         this.#measured = { bytes: (await buffer.size()).bytes, at: performance.now() };
+      }
       this.#appendQueue(buffer);
     } catch (error) {
       for (const event of this.#queue.splice(0)) this.#onResult(event, { cause: errorText(error) });
@@ -75,7 +79,7 @@ export class BufferWriter implements Writer {
         continue;
       }
       this.#measured.bytes += sizeOf(event);
-      buffer.append(record, event.dedupeId as string).then(
+      this.#lastAppend = buffer.append(record, event.dedupeId as string).then(
         () => this.#onResult(event, 'confirmed'),
         (error: unknown) => this.#onResult(event, { cause: errorText(error) }),
       );
