@@ -15,7 +15,7 @@ import { scale } from './scale.js';
 import { keys, payloads } from './shapes.js';
 import { start } from './start.js';
 import { takeover } from './takeover.js';
-import { tracing } from './tracing.js';
+import { sampling, tracing } from './tracing.js';
 import { workers } from './workers.js';
 
 const BENCHMARKS: Record<string, Benchmark> = {
@@ -33,6 +33,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   start,
   consumers,
   tracing,
+  sampling,
   sagas,
   'dead-letters': deadLetters,
 };

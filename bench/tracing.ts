@@ -38,12 +38,14 @@ const CASES: Record<string, Case> = {
 };
 
 /** Backlogs are longer than elsewhere, since code that 1% of events run takes a hundred times as long to be compiled. */
-const orders: Prepare = async (rig, more) => {
-  const [sites, events] = [await ordersSites(rig), 100_000];
-  await sites.east.fill(events, (n) => ['orders', order(n)]);
-  const { table } = ordersEntry(sites, sites.west.address, { r: { ...ORDERS_ROUTE, ...more } });
-  return { table, events, store: sites.east, done: async () => (await sites.west.count('OUT')) / 2 };
-};
+const orders =
+  (events: number): Prepare =>
+  async (rig, more) => {
+    const sites = await ordersSites(rig);
+    await sites.east.fill(events, (n) => ['orders', order(n)]);
+    const { table } = ordersEntry(sites, sites.west.address, { r: { ...ORDERS_ROUTE, ...more } });
+    return { table, events, store: sites.east, done: async () => (await sites.west.count('OUT')) / 2 };
+  };
 
 /** The cheapest route there is, so that tracing's share is at its largest. */
 const copy =
@@ -107,25 +109,31 @@ function measure(prepare: Prepare, { ratio, journal, root = ROOT }: Case): Promi
 }
 
 /** The cases of a round run at the same time. A machine's speed drifts by more than tracing costs, and so hits all alike. */
+async function compare(job: string, prepare: Prepare, byName: Record<string, Case>, rounds: number): Promise<void> {
+  const cases = Object.entries(byName);
+  const results: Cost[][] = [];
+  while (results.length < rounds) results.push(await Promise.all(cases.map(([, own]) => measure(prepare, own))));
+  const rows = cases.map(([name], index) => {
+    const cell = (of: (own: Cost, off: Cost) => number): string =>
+      spread(results.map((round) => of(round[index] as Cost, round[0] as Cost)));
+    return [
+      name,
+      cell((own) => own.cpuMicroseconds),
+      cell((own, off) => own.cpuMicroseconds / off.cpuMicroseconds),
+      cell((own) => own.peakMegabytes),
+      cell((own) => own.storedBytes),
+    ];
+  });
+  printTable(`Tracing: ${job}`, ['Case', 'CPU µs/event', 'Against off', 'Peak MB', 'Stored bytes/event'], rows);
+}
+
 export const tracing: Benchmark = ({ rounds }) =>
   Rig.run(async (rig) => {
-    for (const job of ['orders', 'kafka', 'consumer'] as const) {
-      const prepare =
-        job === 'kafka' ? copy(await kafkaBacklog(await rig.kafka(), 1_000_000)) : { orders, consumer }[job];
-      const cases = Object.entries({ ...CASES, ...(job === 'orders' && { 'Sampling all': { ratio: 1 } }) });
-      const results: Cost[][] = [];
-      while (results.length < rounds) results.push(await Promise.all(cases.map(([, own]) => measure(prepare, own))));
-      const rows = cases.map(([name], index) => {
-        const cell = (of: (own: Cost, off: Cost) => number): string =>
-          spread(results.map((round) => of(round[index] as Cost, round[0] as Cost)));
-        return [
-          name,
-          cell((own) => own.cpuMicroseconds),
-          cell((own, off) => own.cpuMicroseconds / off.cpuMicroseconds),
-          cell((own) => own.peakMegabytes),
-          cell((own) => own.storedBytes),
-        ];
-      });
-      printTable(`Tracing: ${job}`, ['Case', 'CPU µs/event', 'Against off', 'Peak MB', 'Stored bytes/event'], rows);
-    }
+    await compare('orders', orders(100_000), { ...CASES, 'Sampling all': { ratio: 1 } }, rounds);
+    await compare('kafka', copy(await kafkaBacklog(await rig.kafka(), 1_000_000)), CASES, rounds);
+    await compare('consumer', consumer, CASES, rounds);
   });
+
+/** Long enough to show what sampling costs a router that has been running for a while. */
+export const sampling: Benchmark = ({ rounds }) =>
+  compare('orders', orders(500_000), { Off: {}, 'Sampling 1%': { ratio: 0.01 } }, rounds);
