@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { withFields } from '../../router/log.js';
 import { UsageError } from '../../router/usage-error.js';
 import { createLog, type LogOptions } from '../logger.js';
@@ -24,7 +25,7 @@ export default async function run(options: Options): Promise<void> {
 
 /** A worker has no admin port, leaves it to its supervisor to say that all is ready, and ends with that one. */
 async function runReplica(options: Options, worker: number | undefined): Promise<void> {
-  speedUpGlobals();
+  tuneRuntime();
   const stop = Promise.race([stopRequested(), ...(worker ? [orphaned()] : [])]);
   const log = worker ? withFields(createLog(options), { worker }) : createLog(options);
   const launched = launch(
@@ -52,8 +53,11 @@ async function runReplica(options: Options, worker: number | undefined): Promise
   log.info('Stopped', { handedBack: router.mesh.routes.reduce((sum, { counts }) => sum + counts.handedBack, 0) });
 }
 
-/** Node serves these through getters, which the client libraries and we call several times for each event. */
-function speedUpGlobals(): void {
+/** For a process that is ours alone. */
+function tuneRuntime(): void {
+  // V8 sees events outlive a collection while they are in flight, and would put all later ones among the old objects.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  // Node serves these through getters, which the client libraries and we call several times for each event.
   for (const name of ['Buffer', 'process', 'performance'] as const)
     Object.defineProperty(globalThis, name, { value: globalThis[name], writable: true, configurable: true });
 }

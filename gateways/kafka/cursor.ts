@@ -49,7 +49,8 @@ export class Cursor {
 
 export function settleMark(mark: Mark): void {
   const { previous, next } = mark;
-  if (previous && next) [previous.next, next.previous] = [next, previous];
+  if (previous) previous.next = next;
+  if (next) next.previous = previous;
   mark.previous = mark.next = undefined;
 }
 

@@ -60,6 +60,8 @@ export class Connection implements Session {
       connectTimeout: TIMEOUT_MS,
       // The cache is 65,536 small buffers, made at the first write.
       writeCache: false,
+      // Its debug log is called ten times a message, and costs even when it is off.
+      log: () => undefined,
       ...(session &&
         version === 5 && {
           properties: { sessionExpiryInterval: session.expirySeconds, receiveMaximum: session.receiveMaximum },

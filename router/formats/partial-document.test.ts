@@ -71,6 +71,12 @@ test('a route that parses only its fields sends what it would have sent otherwis
   expect(outcomes.filter(Boolean).length).toBeGreaterThan(500);
 });
 
+test('and reads every short number as the parser does', () => {
+  const number = fc.stringMatching(/^-?(0|[1-9]\d{0,8})(\.0{0,7}\d{1,6})?$/);
+  const alike = (text) => expectAlike(Buffer.from(`{"b":${text},"c":${text}}`));
+  fc.assert(fc.property(number, alike), { ...SEEDED, numRuns: 5000 });
+});
+
 test('and finds every fault, also in the fields that it skips', () => {
   const junk = fc.oneof(
     fc.constantFrom(...'{}[]",:\\-+.eE0 tn\0\n').map((char) => Buffer.from(char)),

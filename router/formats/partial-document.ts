@@ -84,7 +84,8 @@ export class PartialDocument implements Document {
     const out = Buffer.allocUnsafe(length);
     let at = 0;
     for (let index = 0; index < spans.length; index++) {
-      const [head, { start, end }] = [heads[index] as Buffer, spans[index] as Span];
+      const head = heads[index] as Buffer;
+      const { start, end } = spans[index] as Span;
       at = copy(this.#bytes, start, end, out, copy(head, 0, head.length, out, at));
     }
     out[at] = 125; // }
@@ -122,9 +123,29 @@ export class PartialDocument implements Document {
 
 function simpleValue(bytes: Buffer, { start, end }: Span): string | number | undefined {
   if (bytes[start] === 34) return bytes.toString('utf8', start + 1, end - 1); // "
-  const text = end - start < 16 ? bytes.toString('latin1', start, end) : '';
-  const number = Number(text);
-  return String(number) === text ? number : undefined;
+  return end - start < 16 ? shortNumber(bytes, start, end) : undefined;
+}
+
+/** Undefined unless the number would be written again as it stands here. So few digits divide with no error. */
+function shortNumber(bytes: Buffer, start: number, end: number): number | undefined {
+  const isNegative = bytes[start] === 45; // -
+  let digits = 0;
+  let scale = 0;
+  for (let at = isNegative ? start + 1 : start; at < end; at++) {
+    const digit = (bytes[at] as number) - 48;
+    if (digit === -2) {
+      scale = 1; // .
+    } else {
+      if (digit < 0 || digit > 9) return undefined;
+      digits = digits * 10 + digit;
+      scale *= 10;
+    }
+  }
+  if (scale === 0) return !isNegative ? digits : digits === 0 ? undefined : -digits;
+  const value = digits / scale;
+  // JavaScript drops a last zero, and gives the smallest numbers an exponent.
+  if (bytes[end - 1] === 48 || value < 1e-6) return undefined;
+  return isNegative ? -value : value;
 }
 
 /** Returns where the copy ends. For a short run, a loop is quicker than a call into native code. */

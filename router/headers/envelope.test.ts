@@ -77,5 +77,9 @@ test('the seal follows its documented recipe', () => {
     const [first, second] = [crc32c(Buffer.concat([Buffer.from(topic), bytes])), crc32(bytes)];
     expect(sealOf(topic, Buffer.from(bytes))).toBe(`1.${first.toString(36)}.${second.toString(36)}`);
   };
-  fc.assert(fc.property(fc.string({ maxLength: 2 }), fc.uint8Array(), follows), { ...SEEDED, numRuns: 5000 });
+  const [topics, payloads] = [
+    fc.oneof(fc.string(), fc.string({ unit: 'grapheme' })),
+    fc.uint8Array({ maxLength: 400, size: 'max' }),
+  ];
+  fc.assert(fc.property(topics, payloads, follows), { ...SEEDED, numRuns: 5000 });
 });

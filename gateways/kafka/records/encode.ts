@@ -111,7 +111,8 @@ function layOut(
   const batch = Buffer.allocUnsafe(total + 3 * longest).fill(0, 0, AT.records);
   let at: number = AT.records;
   for (let index = 0; index < sizes.length; index++) {
-    const [{ key, payload, headers }, size] = [records[index] as KafkaRecord, sizes[index] as number];
+    const { key, payload, headers } = records[index] as KafkaRecord;
+    const size = sizes[index] as number;
     const start = putVarint(batch, at, size);
     batch[start] = batch[start + 1] = 0; // attributes and timestamp delta
     at = putField(batch, putField(batch, putVarint(batch, start + 2, index), key), payload);

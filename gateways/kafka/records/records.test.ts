@@ -86,9 +86,13 @@ test("picks the Java client's partition", () => {
   expect(partitionOf('100:48069', 12)).toBe(9);
   fc.assert(
     fc.property(
-      fc.uint8Array(),
+      fc.oneof(
+        fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+        fc.string(),
+        fc.string({ unit: 'grapheme' }),
+      ),
       fc.integer({ min: 1, max: 500 }),
-      (key, count) => partitionOf(Buffer.from(key), count) === (murmur2(Buffer.from(key)) & 0x7fffffff) % count,
+      (key, count) => partitionOf(key, count) === (murmur2(Buffer.from(key)) & 0x7fffffff) % count,
     ),
     SEEDED,
   );
