@@ -116,7 +116,7 @@ export class Runner implements SagaRunner, WorkerHost {
 
   /**
    * A finished record always wins over an unfinished one. A repeated trigger can slip in just as its saga moves, and
-   * a NATS server that was killed brings back what a deleted record had replaced.
+   * a NATS server that is killed within a write can keep the record that it was to replace.
    */
   async dismissIfOver(key: string): Promise<boolean> {
     const { unfinished, finished } = this.shelves();

@@ -140,3 +140,29 @@ test('the server of a store in a folder stays for as long as anyone uses it', as
   await second.stop();
   expect([second.logs.filter(({ level }) => level !== 'info'), await serversOn(mesh.dir)]).toEqual([[], []]);
 });
+
+test.for(['as it is made', 'from before roll-ups'])(
+  'an entry that failed again and was then discarded stays gone when the store is killed, in a stream %s',
+  async (age, { lab }) => {
+    const server = await lab.server('nats');
+    const hub = await lab.site('nats', { server });
+    const { mesh, send } = await lab.bridge(await lab.site('nats'), hub, { ...PARSES, store: { broker: 'b' } });
+    const streams = ['dead-letters', 'dead-letter-parts'].map((purpose) => `${mesh.table.name}__${purpose}`);
+    const router = await mesh.start();
+    await send(['kept'.repeat(2000), 'small', 'large'.repeat(2000)]);
+    await router.settled(3);
+    await router.stop();
+    for (const stream of age === 'as it is made' ? [] : streams)
+      await hub.manager.streams.update(stream, { max_msgs_per_subject: 1, allow_rollup_hdrs: false });
+    const [kept, ...others] = (await mesh.deadLetters()).map(({ id }) => id);
+    await mesh.cli(['dlq', 'replay', '--all', '--yes']);
+    expect((await mesh.deadLetters()).map(({ replays }) => replays)).toEqual([1, 1, 1]);
+    await mesh.dlq('discard', ...others, '--yes');
+
+    await server.stop('SIGKILL');
+    await server.start();
+    expect(await mesh.deadLetters()).toMatchObject([{ id: kept, replays: 1 }]);
+    const { manager } = await lab.site('nats', { server, stream: false });
+    expect((await manager.streams.info(streams[1])).state.messages).toBe(1);
+  },
+);

@@ -37,8 +37,8 @@ function letterAreas(
   const partsAge = maxAge && maxAge + PARTS_OUTLIVE_MS;
   return {
     waiting: [
-      areaOf(mesh, 'dead-letters', { maxAge, maxBytes }),
-      areaOf(mesh, 'dead-letter-parts', { maxAge: partsAge, maxBytes }),
+      areaOf(mesh, 'dead-letters', { maxAge, maxBytes, rollsUp: true }),
+      areaOf(mesh, 'dead-letter-parts', { maxAge: partsAge, maxBytes, rollsUp: true }),
     ],
     repaired: [
       areaOf(mesh, 'repaired-letters', { maxAge }),
@@ -75,7 +75,7 @@ class JetStreamStore implements Store {
     this.failures = failureBook(records, mesh, deadLetters.maxAge);
     this.#mesh = mesh;
     this.#records = records;
-    this.#positions = areaOf(mesh, 'positions');
+    this.#positions = areaOf(mesh, 'positions', { rollsUp: true });
     this.#history = areaOf(mesh, 'history');
     this.#release = release;
   }

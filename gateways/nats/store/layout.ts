@@ -4,13 +4,18 @@ import { storedName } from '../../../router/names.js';
 /** Every stored record carries this. */
 export const FORMAT_VERSION = 1;
 
-export interface Limits {
+export interface Keeping {
   readonly maxAge?: number | undefined;
   readonly maxBytes?: number | undefined;
+  /**
+   * For records that are changed and later deleted. The server notes nowhere that its limit of one message a subject
+   * has dropped one, so after a crash that one is back if its successor has been deleted. A roll-up is noted.
+   */
+  readonly rollsUp?: boolean;
 }
 
 /** A stream that keeps the last message of every subject, and never drops one for room. */
-export interface Area extends Limits {
+export interface Area extends Keeping {
   readonly stream: string;
   /** Every subject of the stream starts with this and a dot. */
   readonly prefix: string;
@@ -29,8 +34,8 @@ type Purpose =
   | 'positions'
   | 'failures';
 
-export function areaOf(mesh: string, purpose: Purpose, limits: Limits = {}): Area {
-  return { stream: storedName(mesh, purpose), prefix: `${storePrefix(mesh)}.${purpose}`, ...limits };
+export function areaOf(mesh: string, purpose: Purpose, keeping: Keeping = {}): Area {
+  return { stream: storedName(mesh, purpose), prefix: `${storePrefix(mesh)}.${purpose}`, ...keeping };
 }
 
 /** Laid out as a key-value bucket, so that the `nats kv` commands work on it. */

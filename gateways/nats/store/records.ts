@@ -7,6 +7,9 @@ import { Requests, type Answer } from './requests.js';
 const WRONG_SEQUENCE = new Set<unknown>([10071, 10164]);
 const NO_MESSAGE = new Set<unknown>([10037, 10043, 10057]);
 const NO_STREAM = 10059;
+const NO_ROLL_UPS = 10111;
+/** With room for one message only, the limit would drop the old one before the roll-up does. */
+const ROLLING_UP = { max_msgs_per_subject: 2, allow_rollup_hdrs: true };
 const SILENT = 'JetStream did not answer in time';
 
 export interface StoredRecord {
@@ -41,11 +44,18 @@ export class Records {
    * Resolves with the new sequence, or undefined if the condition failed.
    */
   async write(area: Area, subject: string, data: string | Buffer, expected?: number): Promise<number | undefined> {
-    const header = expected === undefined ? undefined : `Nats-Expected-Last-Subject-Sequence: ${expected}`;
+    const headers = expected === undefined ? [] : [`Nats-Expected-Last-Subject-Sequence: ${expected}`];
+    if (area.rollsUp && expected !== 0) headers.push('Nats-Rollup: sub');
     // A leaf node keeps `$KV` subjects within their domain, so from outside they go through its API.
     const { api } = this.connection;
     const way = api !== LOCAL_API && area.prefix.startsWith('$KV.') ? `${api}.` : '';
-    const answer = await this.#requests.send(`${way}${area.prefix}.${subject}`, data, header);
+    const send = (): Promise<Answer | undefined> =>
+      this.#requests.send(`${way}${area.prefix}.${subject}`, data, headers);
+    let answer = await send();
+    if (answer?.error?.err_code === NO_ROLL_UPS) {
+      await plainly(this.connection.manager.streams.update(area.stream, ROLLING_UP));
+      answer = await send();
+    }
     if (!answer) {
       // Someone may have deleted the stream. It is made again for the next attempt.
       await this.ensure(area);
@@ -63,7 +73,7 @@ export class Records {
 
   /** To a stream that keeps every message. */
   async append(subject: string, data: Buffer, id: string): Promise<void> {
-    const answer = await this.#requests.send(subject, data, `Nats-Msg-Id: ${id}`);
+    const answer = await this.#requests.send(subject, data, [`Nats-Msg-Id: ${id}`]);
     if (!answer || answer.error) throw new Error(answer?.error?.description ?? SILENT);
   }
 
@@ -94,7 +104,7 @@ export class Records {
     throw new Error(description);
   }
 
-  async #ensure({ stream: name, prefix, maxAge = 0, maxBytes }: Area): Promise<void> {
+  async #ensure({ stream: name, prefix, maxAge = 0, maxBytes, rollsUp }: Area): Promise<void> {
     const { streams } = this.connection.manager;
     const info = await orMissing(streams.info(name));
     const limits = {
@@ -109,6 +119,7 @@ export class Records {
         max_msgs_per_subject: 1,
         discard: DiscardPolicy.New,
         allow_rollup_hdrs: name.startsWith('KV_'),
+        ...(rollsUp && ROLLING_UP),
       };
       await ensureStream(this.connection, {
         name,

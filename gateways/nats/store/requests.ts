@@ -42,11 +42,11 @@ export class Requests {
   }
 
   /** Undefined if JetStream does not answer, which leaves open whether it has acted. */
-  send(subject: string, data: string | Buffer, header?: string): Promise<Answer | undefined> {
+  send(subject: string, data: string | Buffer, headerLines: readonly string[] = []): Promise<Answer | undefined> {
     return new Promise((resolve, reject) => {
       const connection = this.#connection;
       if (connection.client.isClosed()) throw new Error('the connection was closed');
-      const headers = header === undefined ? undefined : `NATS/1.0\r\n${header}\r\n\r\n`;
+      const headers = headerLines.length > 0 ? `NATS/1.0\r\n${headerLines.join('\r\n')}\r\n\r\n` : undefined;
       if (Buffer.byteLength(data) + (headers?.length ?? 0) > connection.maxPayload)
         throw new Error(`a record is past the server's max_payload of ${connection.maxPayload}`);
       const token = this.#next++;

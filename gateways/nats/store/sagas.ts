@@ -4,23 +4,27 @@ import { partsOfName, storedName } from '../../../router/names.js';
 import type { Retention, SagaStore, Shelf, Stored } from '../../../router/sagas/saga-store.js';
 import { streamNames } from '../streams.js';
 import { follow } from './following.js';
-import { decodeRecord, encodeRecord, storePrefix, type Area } from './layout.js';
+import { decodeRecord, encodeRecord, storePrefix, type Area, type Keeping } from './layout.js';
 import { scan } from './reading.js';
 import type { Records, StoredRecord } from './records.js';
 
 /** A stream has one limit of age, so what must never expire is kept apart from what must. */
 export function sagaStoreOf(records: Records, mesh: string, saga: string, keep: Retention | undefined): SagaStore {
   const areas: Area[] = [];
-  const shelf = <T extends object>(purpose: string, maxAge?: number): Shelf<T> => {
-    const area = { stream: storedName(mesh, saga, purpose), prefix: `${storePrefix(mesh)}.${purpose}.${saga}`, maxAge };
+  const shelf = <T extends object>(purpose: string, keeping?: Keeping): Shelf<T> => {
+    const area = {
+      stream: storedName(mesh, saga, purpose),
+      prefix: `${storePrefix(mesh)}.${purpose}.${saga}`,
+      ...keeping,
+    };
     areas.push(area);
     return new JetStreamShelf(records, area);
   };
   return {
     room: Math.min(LIMITS.sagaBytes, records.connection.maxPayload / 2),
-    unfinished: shelf('sagas'),
-    finished: shelf('finished-sagas', keep?.finished),
-    early: shelf('early-replies', keep?.replies),
+    unfinished: shelf('sagas', { rollsUp: true }),
+    finished: shelf('finished-sagas', { maxAge: keep?.finished }),
+    early: shelf('early-replies', { maxAge: keep?.replies, rollsUp: true }),
     definitions: shelf('saga-definitions'),
     prepare: async () => void (await Promise.all(areas.map((area) => records.ensure(area)))),
   };
