@@ -1,5 +1,10 @@
 import { expect } from 'vitest';
+import { stringify } from 'yaml';
+import { openStore } from '../../gateways/nats/store/jetstream-store.js';
+import { BufferWriter } from '../../router/buffer/writer.js';
+import { sleep } from '../../router/waiting.js';
 import { firstArrivals, numbered, range, test } from '../kit/lab.js';
+import { load } from '../kit/offline.js';
 
 const numbers = (events) => events.map(({ json }) => json.n);
 const buffered = (maxBytes, more) => ({ route: { buffer: { maxBytes }, ...more } });
@@ -63,6 +68,27 @@ test('a full buffer holds the source back, stays within its limit, and lets no s
   expect(numbers(await arrived.count(1500))).toEqual(range(1500));
   await router.ready();
   expect([await router.metric('order_exceptions_total'), await mesh.deadLetters()]).toEqual([0, []]);
+});
+
+test('a buffer stays within its limit when its size is asked for ahead of slow appends', async ({ lab }) => {
+  const store = await openStore(load(stringify(lab.mesh({ hub: await lab.site('nats') }, {}).table)));
+  lab.defer(() => store.close());
+  const buffer = store.buffer('r', [[]]);
+  await buffer.create();
+  const append = buffer.append.bind(buffer);
+  let appends = 0;
+  buffer.append = (record, id) => (appends++, sleep(300).then(() => append(record, id)));
+  const results = [];
+  const writer = new BufferWriter(
+    () => buffer,
+    10_000,
+    (_, result) => results.push(result),
+  );
+  writer.write([{ payload: Buffer.alloc(6000), dedupeId: 'first' }]);
+  await expect.poll(() => appends, { interval: 1 }).toBe(1);
+  writer.write([{ payload: Buffer.alloc(6000), dedupeId: 'second' }]);
+  await expect.poll(() => results.length).toBe(2);
+  expect(results).toEqual(['confirmed', { cause: 'the buffer is full' }]);
 });
 
 test('an event comes out as it went in, and one that no buffer could take is a dead letter that can be replayed', async ({
