@@ -13,7 +13,7 @@ export function openConsole(
   const playground = new Playground();
   const api = new Api({
     ...replica,
-    partsForReplay: (table) => partsFor(table, { handlers, replaying: true }),
+    partsForReplay: (table) => partsFor(table, { handlers, log: replica.log, replaying: true }),
     experiment: (experiment) => playground.try(replica.table(), experiment),
   });
   return { answer: (request) => api.answer(request), close: () => (playground.close(), api.close()) };

@@ -82,7 +82,7 @@ export async function launch(
   const reloader = new Reloader(mesh, log, async () => {
     const { table: written } = await withSubjects(await read(mesh.table), read);
     const next = select(written);
-    return { table: next, parts: await partsFor(next, { handlers }), onTaken: () => (whole = written) };
+    return { table: next, parts: await partsFor(next, { handlers, log }), onTaken: () => (whole = written) };
   });
   // A router that nobody looks at does not load it.
   let opened: Promise<ConsoleApi> | undefined;

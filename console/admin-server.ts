@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { errorCode, errorText } from '../router/error-text.js';
+import { LIMITS } from '../router/limits.js';
 import { readWhole } from '../router/lines.js';
 import type { ReadinessScope } from '../router/mesh.js';
 import type { Question } from '../router/replicas/overview.js';
@@ -9,7 +10,6 @@ import { formatAddress } from '../router/table/scalars.js';
 import type { Table } from '../router/table/table.js';
 import { AdminAccess } from './admin-access.js';
 import type { ApiAnswer, ApiRequest } from './api/api.js';
-import { CONSOLE_LIMITS } from './limits.js';
 import { CONTENT_SECURITY_POLICY, pageFile } from './page-files.js';
 
 interface Answer {
@@ -69,7 +69,7 @@ async function callApi(
   query: URLSearchParams,
 ): Promise<Answer> {
   const { method = '', headers } = request;
-  const most = CONSOLE_LIMITS.requestBytes;
+  const most = LIMITS.adminRequestBytes;
   if (Number(headers['content-length']) > most) return json(413, { error: `the body has more than ${most} bytes` });
   let input: unknown;
   try {

@@ -1,6 +1,6 @@
 const MiB = 1024 * 1024;
 
-/** The bounds that users can meet. docs/limits.md states each. */
+/** The bounds that users can meet. docs/limits.md states each, and docs/console.md the console's. */
 export const LIMITS = {
   fileBytes: 4 * MiB,
   tableValues: 100_000,
@@ -26,4 +26,8 @@ export const LIMITS = {
   /** A route holds its source back once this much is unsettled. */
   inFlightEvents: 8192,
   inFlightBytes: 32 * MiB,
+  /** The console shows no larger payload. */
+  shownBytes: MiB / 4,
+  adminRequestBytes: 2 * MiB,
+  experimentMs: 10_000,
 } as const;

@@ -1,5 +1,5 @@
 import { dryRun, type Forecast } from '../../router/dead-letters/dry-run.js';
-import { repairOf, requireChoice } from '../../router/dead-letters/flags.js';
+import { describeReplay, repairOf, requireChoice } from '../../router/dead-letters/flags.js';
 import { Tally } from '../../router/dead-letters/history.js';
 import type { Repair } from '../../router/dead-letters/repair.js';
 import { REPLAY_ENDINGS } from '../../router/dead-letters/replay.js';
@@ -39,11 +39,7 @@ const ENDINGS = {
 
 export default function replay(options: Options, ids: string[]): Promise<void> {
   const { set = [], payload, rate } = options;
-  const what = [
-    requireChoice(options, ids),
-    ...set.map((text) => `--set ${shellWord(text)}`),
-    ...(payload === undefined ? [] : [`--payload ${shellWord(payload)}`]),
-  ].join(' ');
+  const what = describeReplay(requireChoice(options, ids), set, payload && shellWord(payload));
   return withSelection(options, ids, async ({ table: whole, store, selection }) => {
     const repair = repairOf(whole, set, payload === undefined ? undefined : readPayload(payload));
     const survey = await Survey.of(selection);

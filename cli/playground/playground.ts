@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import type { Experiment, Finding } from '../../console/api/experiment.js';
 import { Refused } from '../../console/api/host.js';
-import { CONSOLE_LIMITS } from '../../console/limits.js';
 import { errorCode } from '../../router/error-text.js';
+import { LIMITS } from '../../router/limits.js';
 import type { Table } from '../../router/table/table.js';
 import { UsageError } from '../../router/usage-error.js';
 import { packageFile } from '../package-files.js';
@@ -42,7 +42,7 @@ export class Playground {
     const worker = this.#thread?.table === table ? this.#thread.worker : await this.#start(table);
     this.#thread?.idle.refresh();
     worker.postMessage(experiment);
-    const reply = (await this.#replyOf(worker, CONSOLE_LIMITS.playgroundMs)) as Exclude<ThreadReply, 'ready'>;
+    const reply = (await this.#replyOf(worker, LIMITS.experimentMs)) as Exclude<ThreadReply, 'ready'>;
     if ('error' in reply) throw new UsageError(reply.error);
     return reply;
   }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import { Discarding } from '../../router/dead-letters/discard.js';
 import { dryRun, type Forecast } from '../../router/dead-letters/dry-run.js';
-import { filterOf, repairOf, requireChoice } from '../../router/dead-letters/flags.js';
+import { describeReplay, filterOf, repairOf, requireChoice } from '../../router/dead-letters/flags.js';
 import { Tally } from '../../router/dead-letters/history.js';
 import type { Repair } from '../../router/dead-letters/repair.js';
 import { Replaying } from '../../router/dead-letters/replaying.js';
@@ -11,7 +11,7 @@ import { Survey } from '../../router/dead-letters/survey.js';
 import { errorText } from '../../router/error-text.js';
 import { fieldJson, payloadFromJson } from '../../router/field-json.js';
 import { LIMITS } from '../../router/limits.js';
-import { quote, shellWord } from '../../router/printable.js';
+import { quote } from '../../router/printable.js';
 import type { Store } from '../../router/store.js';
 import { narrow, type Table } from '../../router/table/table.js';
 import { UsageError } from '../../router/usage-error.js';
@@ -91,11 +91,7 @@ export class Jobs {
     const whole = this.#host.table();
     if (payload !== undefined && ids.length !== 1) throw new UsageError('payload repairs one event. Give one id');
     const repair = repairOf(whole, set, payloadFromJson(payload ?? null) ?? undefined);
-    const what = [
-      requireChoice(request, ids),
-      ...set.map((text) => `--set ${shellWord(text)}`),
-      ...(payload === undefined ? [] : ['--payload (edited)']),
-    ].join(' ');
+    const what = describeReplay(requireChoice(request, ids), set, payload === undefined ? undefined : '(edited)');
     if (request.dryRun) return this.#start('dry-run', what, request, forecasting(whole, repair));
     const replaying = new Replaying();
     return this.#start('replay', what, request, {

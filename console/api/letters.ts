@@ -7,10 +7,10 @@ import { scopeOf } from '../../router/dead-letters/original.js';
 import { Selection } from '../../router/dead-letters/selection.js';
 import { REASONS } from '../../router/event-fault.js';
 import { envelopeToJson, fieldToJson, type EnvelopeJson, type FieldJson } from '../../router/field-json.js';
+import { LIMITS } from '../../router/limits.js';
 import { quote } from '../../router/printable.js';
 import { decodedText } from '../../router/schemas/decoded-text.js';
 import type { Store } from '../../router/store.js';
-import { CONSOLE_LIMITS } from '../limits.js';
 import { Refused, storeOf, type ApiHost } from './host.js';
 import { LetterIndex, type Grouped } from './letter-index.js';
 
@@ -93,7 +93,7 @@ export class Letters {
     if (!letter) throw new Refused(404, `there is no dead letter ${quote(id)}. It may have been replayed or discarded`);
     const [{ entry }, event] = [letter, await letter.event()];
     const shown = { entry, group: groupIdOf(entry), repaired: !waiting, event: envelopeToJson(event) };
-    if ((entry.bytes ?? 0) > CONSOLE_LIMITS.payloadBytes) return shown;
+    if ((entry.bytes ?? 0) > LIMITS.shownBytes) return shown;
     const decoded = await scopeOf(this.#host.table(), entry, event).then(
       async ({ codec, content: { payload } }) =>
         (await decodedText(codec, payload)) ?? (payload === event.payload ? undefined : payload?.toString()),

@@ -1,6 +1,7 @@
 import type { Surroundings } from '../../router/delivery/surroundings.js';
 import { sourceFeed } from '../../router/running/feed.js';
-import type { Flow, Problem } from '../../router/running/flow.js';
+import type { Flow } from '../../router/running/flow.js';
+import type { Problem } from '../../router/running/problem.js';
 import { deliveringFlow } from '../../router/running/flows.js';
 import type { Consumer } from '../../router/table/table.js';
 import { atMost, sleep } from '../../router/waiting.js';

@@ -4,7 +4,7 @@ import type { Surroundings } from '../../router/delivery/surroundings.js';
 import { errorText } from '../../router/error-text.js';
 import { withFields, type Log } from '../../router/log.js';
 import { persist } from '../../router/marks/persist.js';
-import type { Problem } from '../../router/running/flow.js';
+import { problemAt, type Problem } from '../../router/running/problem.js';
 import { isFinished, type SagaRecord } from '../../router/sagas/saga-record.js';
 import type { SagaRunner } from '../../router/sagas/saga-runner.js';
 import type { SagaStore, Stored } from '../../router/sagas/saga-store.js';
@@ -95,13 +95,11 @@ export class Runner implements SagaRunner, WorkerHost {
   }
 
   problems(): Problem[] {
-    const found = (title: string, cause: string | undefined): Problem[] =>
-      cause === undefined ? [] : [{ side: 'outlet', text: `${title}: ${cause}` }];
-    if (!this.#store.isUp) return found('its state', this.#store.problem);
+    if (!this.#store.isUp) return problemAt('outlet', 'its state', this.#store.problem);
     return [
-      ...found('its state', this.#problem),
-      ...found('its steps', this.#versionProblem),
-      ...[...this.#workers.values()].flatMap(({ title, problem }) => found(title, problem)),
+      ...problemAt('outlet', 'its state', this.#problem),
+      ...problemAt('outlet', 'its steps', this.#versionProblem),
+      ...[...this.#workers.values()].flatMap(({ title, problem }) => problemAt('outlet', title, problem)),
       ...this.#earlier.problems(),
     ];
   }

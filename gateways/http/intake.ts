@@ -21,6 +21,7 @@ export class Intake {
 
   /** Counts events that were turned down before any route saw them. */
   countRefused(topic: string, count: number): void {
+    if (count === 0) return;
     for (const { name } of this.readersOf(topic))
       for (let counted = 0; counted < count; counted++) this.sources.get(name)?.door.countRefused();
   }

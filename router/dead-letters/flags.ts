@@ -74,6 +74,12 @@ export function requireChoice(options: FilterFlags, ids: readonly string[]): str
   return choice;
 }
 
+/** A replay as its history tells it. `payload` names where a new payload came from. */
+export function describeReplay(choice: string, set: readonly string[], payload: string | undefined): string {
+  const sets = set.map((text) => `--set ${shellWord(text)}`);
+  return [choice, ...sets, ...(payload === undefined ? [] : [`--payload ${payload}`])].join(' ');
+}
+
 /** Undefined if neither is given. Throws a UsageError. */
 export function repairOf(table: Table, set: readonly string[], payload: Buffer | undefined): Repair | undefined {
   return set.length > 0 || payload ? { payload, set: set.map((text) => parseSet(table, text)) } : undefined;

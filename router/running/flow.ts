@@ -19,6 +19,7 @@ import { atMost, perTurn, sleep } from '../waiting.js';
 import type { Feed } from './feed.js';
 import { Doorkeeper } from './doorkeeper.js';
 import { PositionRecord } from './positions.js';
+import { problemAt, type Problem } from './problem.js';
 import { SchemaGate } from './schema-gate.js';
 import { Throttle, pastItsRate } from './throttle.js';
 import { Window } from './window.js';
@@ -42,11 +43,6 @@ export interface FlowOptions {
   openOutlets(onDone: OnDoneAt): Outlet[];
   /** Whether it is certain that no other replica has been given this position. */
   isSure?(): boolean;
-}
-
-export interface Problem {
-  readonly side: 'source' | 'outlet';
-  readonly text: string;
 }
 
 /** Moves events from one position to its outlets. The source hears nothing of an event until every copy is safe. */
@@ -106,13 +102,11 @@ export class Flow implements Receiver {
   /** Why events cannot move, each with where. */
   problems(): Problem[] {
     const { around, feed } = this.#options;
-    const found = (side: Problem['side'], title: string, cause: string | undefined): Problem[] =>
-      cause === undefined ? [] : [{ side, text: `${title}: ${cause}` }];
     return [
-      ...found('source', feed.title, this.source.problem),
-      ...found('outlet', 'schemas', this.#gate?.problem),
-      ...this.outlets.flatMap(({ title, problem }) => found('outlet', title, problem)),
-      ...found('outlet', 'dead letters', around.store.isUp ? this.#deadLetters.problem : undefined),
+      ...problemAt('source', feed.title, this.source.problem),
+      ...problemAt('outlet', 'schemas', this.#gate?.problem),
+      ...this.outlets.flatMap(({ title, problem }) => problemAt('outlet', title, problem)),
+      ...problemAt('outlet', 'dead letters', around.store.isUp ? this.#deadLetters.problem : undefined),
     ];
   }
 

@@ -3,7 +3,8 @@ import type { Session } from '../gateway.js';
 import type { Log } from '../log.js';
 import { isLeased, type Coordinator, type Stance } from '../replicas/coordinator.js';
 import type { Feed } from './feed.js';
-import { Flow, type Problem } from './flow.js';
+import { Flow } from './flow.js';
+import type { Problem } from './problem.js';
 
 /** A flow, a move of positions, or the running of a saga's steps. */
 export interface Job {

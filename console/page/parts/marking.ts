@@ -1,6 +1,7 @@
 import { createScanner, parseTree, type Node } from 'jsonc-parser';
 import { fieldPath, type Step } from '../../../router/formats/field-path.js';
 import { indentJson } from '../../../router/formats/indent-json.js';
+import { LIMITS } from '../../../router/limits.js';
 
 export interface Marked {
   readonly text: string;
@@ -10,9 +11,6 @@ export interface Marked {
   /** The field is not there, and the mark is on what should hold it. */
   readonly isMissing?: boolean;
 }
-
-/** Deeper than this, a payload is shown as it is. */
-const DEEPEST = 128;
 
 function isJson(text: string): boolean {
   try {
@@ -25,7 +23,7 @@ function isJson(text: string): boolean {
 /** A payload laid out for reading, with the place of `field` in it, or else of what keeps it from being JSON. */
 export function marked(payload: string, fault?: { readonly field?: string | undefined; reason: string }): Marked {
   const text = indentJson(payload);
-  if (!fault || depthOf(text) > DEEPEST) return { text };
+  if (!fault || depthOf(text) > LIMITS.payloadDepth) return { text };
   const errors: Parameters<typeof parseTree>[1] = [];
   const root = parseTree(text, errors, { disallowComments: true });
   if (!isJson(text)) {
