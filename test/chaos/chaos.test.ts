@@ -14,7 +14,7 @@ test('the judge catches a router that acks early', { timeout: 600_000 }, async (
     events: 10_000,
     faults: 3,
     kinds: [FAULTS.find(({ name }) => name === 'kill all routers behind a cut link')],
-    acksEarly: true,
+    defect: 'acks-early',
   });
   expect(findings).toContainEqual(expect.stringMatching(/^lost by/));
 });

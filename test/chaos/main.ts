@@ -3,6 +3,7 @@ import { positiveInteger } from '../../cli/usage/define.js';
 import { BUSINESS_FAULTS, BusinessRun } from './business/run.js';
 import { WORKLOADS } from './business/workloads.js';
 import { FAULTS } from './faults.js';
+import { DEFECTS } from './routers.js';
 import { ChaosRun } from './run.js';
 
 const SCENARIOS = ['events', ...Object.keys(WORKLOADS)];
@@ -23,7 +24,11 @@ const options = command
   .option('--faults <number>', 'how many faults (default: 200 for events, and 100 for the others)', positiveInteger)
   .option('--cluster', 'run NATS, the store and Kafka on three servers each, and kill their leaders')
   .addOption(new Option('--only <fault...>', 'only these faults').choices(FAULT_NAMES))
-  .option('--acks-early', 'break the router on purpose, to see the judge catch it')
+  .addOption(
+    new Option('--defect <name>', 'break the router on purpose, to see the judge catch it').choices(
+      Object.keys(DEFECTS),
+    ),
+  )
   .parse()
   .opts();
 

@@ -3,14 +3,27 @@ import { join } from 'node:path';
 import { MAIN, ROOT, launch } from '../kit/processes.js';
 import { until } from '../kit/until.js';
 
-/** A copy of the built package that acks each event as soon as it has it. */
-export function earlyAcker(dir) {
+/** Each is a file of the build, a piece of it, and what takes its place. */
+export const DEFECTS = {
+  'acks-early': ['router/running/flow.js', 'const ticket = ', "receipt.settle('delivered'); const ticket = "],
+  'skips-undos-in-doubt': [
+    'consumers/sagas/advance.js',
+    "owed = inState(saga, 'done', 'unknown')",
+    "owed = inState(saga, 'done')",
+  ],
+};
+
+/** The built command, or with a `defect` a copy of it in the folder. */
+export function routerWith(defect, folder) {
+  if (!defect) return MAIN;
+  const dir = join(folder, 'broken');
   for (const part of ['dist', 'package.json']) cpSync(join(ROOT, part), join(dir, part), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
-  const file = join(dir, 'dist/router/running/flow.js');
-  const [before, after] = readFileSync(file, 'utf8').split('const ticket = new Ticket(');
-  if (after === undefined) throw new Error(`${file} has changed, and the place to break it is gone`);
-  writeFileSync(file, `${before}receipt.settle('delivered'); const ticket = new Ticket(${after}`);
+  const [name, sound, broken] = DEFECTS[defect];
+  const file = join(dir, 'dist', name);
+  const code = readFileSync(file, 'utf8');
+  if (!code.includes(sound)) throw new Error(`${file} has changed, and the place to break it is gone`);
+  writeFileSync(file, code.replace(sound, broken));
   return MAIN.replace(ROOT, `${dir}/`);
 }
 

@@ -1,14 +1,13 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MAIN } from '../kit/processes.js';
 import { until } from '../kit/until.js';
 import { brokersOf, tableBrokers } from './brokers.js';
 import { Publisher, createTopics, kcat, mosquittoSub, readStream } from './clients.js';
 import { FAULTS, FAULTS_IN_A_ROUND, inflict, schedule } from './faults.js';
 import { Judge } from './judge.js';
-import { Routers, earlyAcker } from './routers.js';
+import { Routers, routerWith } from './routers.js';
 import { HANDLER, KINDS, ROUTES, keyOf, payloadOf, probeOf, tableOf } from './workload.js';
 
 /** A round's events are spread over about this long. */
@@ -57,7 +56,7 @@ export class ChaosRun {
       return (findings = await this.#readBack());
     } finally {
       await this.#tearDown();
-      if (findings?.length === 0 || this.#options.acksEarly) rmSync(this.#dir, { recursive: true, force: true });
+      if (findings?.length === 0 || this.#options.defect) rmSync(this.#dir, { recursive: true, force: true });
       else say(`The logs are in ${this.#dir}.`);
     }
   }
@@ -70,7 +69,7 @@ export class ChaosRun {
   }
 
   async #setUp() {
-    const { cluster, acksEarly } = this.#options;
+    const { cluster, defect } = this.#options;
     this.brokers = await brokersOf(this.#dir, cluster ? 3 : 1);
     await Promise.all(Object.values(this.brokers).flatMap((nodes) => nodes.map((node) => node.start())));
     await createTopics(this.brokers);
@@ -83,8 +82,7 @@ export class ChaosRun {
     ];
     for (const [name, content] of Object.entries({ 'handler.mjs': HANDLER, data: '', probe: '' }))
       writeFileSync(join(this.#dir, name), content);
-    mkdirSync(join(this.#dir, 'broken'));
-    this.routers = new Routers(this.#dir, acksEarly ? earlyAcker(join(this.#dir, 'broken')) : MAIN);
+    this.routers = new Routers(this.#dir, routerWith(defect, this.#dir));
     this.routers.writeTable(this.#table());
     await Promise.all([0, 1].map((index) => this.routers.start(index)));
     // MQTT keeps nothing for a session that has not subscribed yet.

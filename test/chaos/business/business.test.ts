@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { killAllBehind } from '../faults.js';
+import { killAllBehind, restart } from '../faults.js';
 import { BUSINESS_FAULTS, BusinessRun } from './run.js';
 import { WORKLOADS } from './workloads.js';
 
@@ -14,7 +14,7 @@ test(
   'the audit catches a router that deletes outbox rows before they are delivered',
   { timeout: 600_000 },
   async () => {
-    const options = { counts: { transfers: 600 }, faults: 2, kinds: [killAllBehind(['kafka'])], acksEarly: true };
+    const options = { counts: { transfers: 600 }, faults: 2, kinds: [killAllBehind(['kafka'])], defect: 'acks-early' };
     expect(await run(options)).toEqual(
       expect.arrayContaining([
         expect.stringMatching(/^an entry never reached Kafka/),
@@ -23,3 +23,8 @@ test(
     );
   },
 );
+
+test('the audit catches a router that does not undo a step which timed out', { timeout: 600_000 }, async () => {
+  const options = { counts: { checkouts: 48 }, faults: 1, kinds: [restart('kafka')], defect: 'skips-undos-in-doubt' };
+  expect(await run(options)).toContainEqual(expect.stringMatching(/^an order is not fully undone/));
+});

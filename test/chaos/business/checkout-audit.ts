@@ -41,5 +41,6 @@ export function auditCheckouts({ confirmed, sent, sagas, held, cancelled }, find
   }
   // A fault may outlast a deadline, but a router that undoes everything must not pass.
   if (completed < sound / 2) find('most sound orders are not completed', `${completed} of ${sound}`);
-  return { completed, undone: states.size - completed, soundUndone: sound - completed };
+  const soundUndone = sagas.filter(({ id, state }) => state === 'compensated' && !flawOf(ids.indexOf(id)));
+  return { completed, undone: states.size - completed, soundUndone };
 }

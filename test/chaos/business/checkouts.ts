@@ -27,6 +27,12 @@ function tableFor({ entries, brokers: servers }) {
   return { brokers: { hub, yard }, sagas, consumers };
 }
 
+function causesOf(sagas) {
+  const counts = new Map();
+  for (const { error } of sagas) counts.set(error, (counts.get(error) ?? 0) + 1);
+  return counts.size > 0 ? ` (${[...counts].map(([cause, count]) => `${count}: ${cause}`).join('; ')})` : '';
+}
+
 export async function openCheckouts(site) {
   const books = { confirmed: new Set(), sent: 0, cancelled: new Map() };
   const asked = new Set();
@@ -71,7 +77,7 @@ export async function openCheckouts(site) {
         if (/^(?:checkout|carrier)/.test(route)) find(`a sound event of ${route} became a dead letter`, error);
       const takenUp = site.routers.logged('Step was interrupted').map((line) => JSON.parse(line).repeated ?? 1);
       const interrupted = takenUp.reduce((sum, count) => sum + count, 0);
-      return `${completed} completed and ${undone} undone, ${soundUndone} of those sound. The shop had ${requests} requests, and at least ${interrupted} calls were cut off.`;
+      return `${completed} completed and ${undone} undone, ${soundUndone.length} of those sound${causesOf(soundUndone)}. The shop had ${requests} requests, and at least ${interrupted} calls were cut off.`;
     },
     close: () => shop.close(),
   };

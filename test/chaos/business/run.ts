@@ -1,11 +1,10 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MAIN } from '../../kit/processes.js';
 import { until } from '../../kit/until.js';
 import { FAULTS_IN_A_ROUND, ROUTER_FAULTS, inflict, killAllBehind, linkFaults, restart, schedule } from '../faults.js';
 import { Findings } from '../findings.js';
-import { Routers, earlyAcker } from '../routers.js';
+import { Routers, routerWith } from '../routers.js';
 import { Load } from './load.js';
 import { siteOf } from './site.js';
 import { WORKLOADS } from './workloads.js';
@@ -45,13 +44,13 @@ export class BusinessRun {
       return (findings = await this.#judge());
     } finally {
       await this.#tearDown();
-      if (findings?.length === 0 || this.#options.acksEarly) rmSync(this.#dir, { recursive: true, force: true });
+      if (findings?.length === 0 || this.#options.defect) rmSync(this.#dir, { recursive: true, force: true });
       else this.#options.say(`The logs are in ${this.#dir}.`);
     }
   }
 
   async #setUp() {
-    const { cluster, acksEarly, counts } = this.#options;
+    const { cluster, defect, counts } = this.#options;
     const site = (this.#site = await siteOf(this.#dir, cluster ? 3 : 1));
     await Promise.all(Object.values(site.brokers).flatMap((nodes) => nodes.map((node) => node.start())));
     for (const [name, count] of Object.entries(counts)) {
@@ -63,9 +62,8 @@ export class BusinessRun {
     for (const [section, entries] of this.#workloads.flatMap(({ workload }) => Object.entries(workload.table)))
       table[section] = { ...table[section], ...entries };
 
-    mkdirSync(join(this.#dir, 'broken'));
     const envOf = (index) => Object.assign({}, ...this.#workloads.map(({ workload }) => workload.env?.(index)));
-    site.routers = new Routers(this.#dir, acksEarly ? earlyAcker(join(this.#dir, 'broken')) : MAIN, envOf);
+    site.routers = new Routers(this.#dir, routerWith(defect, this.#dir), envOf);
     site.routers.writeTable(table);
     await Promise.all([0, 1].map((index) => site.routers.start(index)));
     await until('the routers are ready', () => site.routers.areReady());
