@@ -3,7 +3,7 @@ import type { Part, ReadRequest, Receiver, Source } from '../../../router/gatewa
 import { storedName } from '../../../router/names.js';
 import type { BufferStore } from '../../../router/store.js';
 import { TopicPattern } from '../../../router/topics/pattern.js';
-import { sleep } from '../../../router/waiting.js';
+import { Bell, sleep } from '../../../router/waiting.js';
 import { nextOf } from '../audit.js';
 import { orMissing, plainly } from '../connection.js';
 import { removeDurable } from '../durable.js';
@@ -17,6 +17,7 @@ import type { Records } from './records.js';
 const TRIM_MS = 100;
 /** Trimming goes on for this long after the last ack, so that the server has seen it. */
 const TRIM_ON_MS = 1000;
+const IDLE_MS = 60_000;
 const HEADER_BYTES = 256;
 const DUPLICATE_WINDOW_MS = 120_000;
 
@@ -75,13 +76,20 @@ export class JetStreamBuffer implements BufferStore {
 
   async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
     await this.create();
-    const source = await openStreamSource(this.#records.connection, this.#own(request), { disposable: true }, receiver);
+    const arrival = new Bell();
+    let received = 0;
+    const counting: Receiver = {
+      receive: (receipts) => ((received += receipts.length), arrival.ring(), receiver.receive(receipts)),
+      lost: (count, why) => receiver.lost(count, why),
+    };
+    const source = await openStreamSource(this.#records.connection, this.#own(request), { disposable: true }, counting);
     const over = new AbortController();
     void source.broken.then(() => over.abort());
     const keepTrimming = async (): Promise<void> => {
       for (let until = 0, acks = -1; !over.signal.aborted; await sleep(TRIM_MS, over.signal)) {
         if (acks !== source.acks()) [acks, until] = [source.acks(), performance.now() + TRIM_ON_MS];
         if (performance.now() < until) await this.trim().catch(() => (acks = -1));
+        else if (received <= acks) await arrival.wait(IDLE_MS, over.signal);
       }
     };
     void keepTrimming();
