@@ -13,13 +13,16 @@ const PARTITION_BYTES = 1024 * 1024;
 
 export interface Fetched {
   readonly cursor: Cursor;
+  /** The offset that was asked for. */
+  readonly from: number;
   readonly errorCode: number;
   readonly aborted: AbortedTransaction[];
   readonly data: Buffer;
 }
 
 /** Waits until any of the partitions has something, or a little while. */
-export async function fetchFrom(node: Node, cursors: readonly Cursor[]): Promise<Fetched[]> {
+export async function fetchFrom(node: Node, offsets: ReadonlyMap<Cursor, number>): Promise<Fetched[]> {
+  const cursors = [...offsets.keys()];
   const topics = byTopic(cursors);
   const body = new Encoder()
     .writeInt32(-1)
@@ -30,8 +33,13 @@ export async function fetchFrom(node: Node, cursors: readonly Cursor[]): Promise
   body.writeInt32(0).writeInt32(-1).writeInt32(topics.length); // no fetch session
   for (const { topic, partitions } of topics) {
     body.writeString(topic).writeInt32(partitions.length);
-    for (const { partition, position } of partitions)
-      body.writeInt32(partition).writeInt32(-1).writeInt64(position).writeInt64(-1).writeInt32(PARTITION_BYTES);
+    for (const cursor of partitions) {
+      body
+        .writeInt32(cursor.partition)
+        .writeInt32(-1)
+        .writeInt64(offsets.get(cursor) as number);
+      body.writeInt64(-1).writeInt32(PARTITION_BYTES);
+    }
   }
   body.writeInt32(0).writeString(''); // nothing to forget, and no rack
 
@@ -52,7 +60,8 @@ export async function fetchFrom(node: Node, cursors: readonly Cursor[]): Promise
           reader.skip(24); // high watermark, last stable offset, log start offset
           const aborted = reader.array(() => ({ producerId: reader.int64(), firstOffset: reader.int64() }));
           reader.skip(4); // preferred replica
-          return { cursor, errorCode, aborted, data: reader.bytes(Math.max(0, reader.int32())) };
+          const data = reader.bytes(Math.max(0, reader.int32()));
+          return { cursor, from: offsets.get(cursor) as number, errorCode, aborted, data };
         });
       });
       return { clientSideThrottleTime, fetched: perTopic.flat() };

@@ -7,12 +7,13 @@ import { describeTopicError, groupBy, type Cluster } from './cluster.js';
 import { settleMark, type Cursor, type Mark } from './cursor.js';
 import { fetchFrom, type Fetched } from './fetch.js';
 import { keyOf, listOffsets } from './offsets.js';
-import { decodeBatches, type FetchedRecord } from './records/decode.js';
+import { decodeBatches, offsetAfter, type FetchedRecord } from './records/decode.js';
 
 const OUT_OF_RANGE = 1;
 /** The partition has moved, or is about to. */
 const MOVED = new Set([3, 5, 6, 9, 56, 74, 75, 78]);
 const HAND_OVER_AT = 512;
+const FETCH_AHEAD_AT = 512 * 1024;
 /** Leaders may be missing for this long before the source counts as down. */
 const PATIENCE_MS = 5000;
 
@@ -98,11 +99,22 @@ export class Fetcher {
 
   /** Fetches from one leader, at least once, until anything in this round calls for fresh metadata. */
   async #follow(leader: Address, cursors: Cursor[], round: { trouble?: string }): Promise<void> {
-    do {
-      await this.#options.room();
-      const fetched = await fetchFrom(this.#options.cluster.node(leader), cursors).catch(
+    const fetchAfter = (earlier: readonly Fetched[]): Promise<Fetched[] | undefined> => {
+      // The broker fills its answer from the front, so each partition gets its turn there.
+      cursors.push(cursors.shift() as Cursor);
+      const offsets = new Map(cursors.map((cursor) => [cursor, cursor.position]));
+      for (const { cursor, data } of earlier) offsets.set(cursor, offsetAfter(data, cursor.position));
+      return fetchFrom(this.#options.cluster.node(leader), offsets).catch(
         (error: unknown) => void (round.trouble = errorText(error)),
       );
+    };
+    let ahead: Promise<Fetched[] | undefined> | undefined;
+    do {
+      await this.#options.room();
+      const fetched = (await (ahead ?? fetchAfter([])))?.filter(({ cursor, from }) => from === cursor.position);
+      // In a backlog, the broker sends the next answer while this one is worked on.
+      const bytes = fetched?.reduce((sum, { data }) => sum + data.length, 0) ?? 0;
+      ahead = fetched && bytes >= FETCH_AHEAD_AT && !round.trouble ? fetchAfter(fetched) : undefined;
       for (const partition of fetched ?? []) {
         const { cursor, errorCode } = partition;
         if (errorCode === 0) await this.#passOn(partition);
@@ -111,9 +123,7 @@ export class Fetcher {
         if (errorCode > OUT_OF_RANGE && !MOVED.has(errorCode)) throw new Error(round.trouble);
       }
       if (fetched?.some(({ errorCode }) => errorCode === 0)) this.#answeredAt = performance.now();
-      // The broker fills its answer from the front, so each partition gets its turn there.
-      cursors.push(cursors.shift() as Cursor);
-    } while (!round.trouble && !this.#stopped);
+    } while ((ahead || !round.trouble) && !this.#stopped);
   }
 
   async #passOn({ cursor, data, aborted }: Fetched): Promise<void> {

@@ -26,22 +26,41 @@ export interface FetchedBatch {
 
 const int64At = (batch: Buffer, at: number): number => batch.readInt32BE(at) * 2 ** 32 + batch.readUInt32BE(at + 4);
 
-/** One partition's committed records, a batch at a time. The broker may cut the last batch short: that one comes again. */
+const nextOffsetOf = (batch: Buffer): number =>
+  int64At(batch, AT.baseOffset) + batch.readInt32BE(AT.lastOffsetDelta) + 1;
+
+/** The broker may cut the last batch short: that one comes again. */
+function* wholeBatches(data: Buffer): Generator<Buffer> {
+  for (let at = 0; at + AT.magic < data.length;) {
+    const end = at + LENGTH_FROM + data.readInt32BE(at + AT.length);
+    if (end > data.length) return;
+    yield data.subarray(at, Math.max(at, end));
+    at = end;
+  }
+}
+
+/** Where reading will go on after this data, by its batches' headers alone. Nothing has been checked yet. */
+export function offsetAfter(data: Buffer, from: number): number {
+  let next = from;
+  for (const batch of wholeBatches(data)) {
+    if (batch.length < AT.records) break;
+    next = Math.max(next, nextOffsetOf(batch));
+  }
+  return next;
+}
+
+/** One partition's committed records, a batch at a time. */
 export async function* decodeBatches(
   data: Buffer,
   aborted: readonly AbortedTransaction[],
 ): AsyncGenerator<FetchedBatch> {
   const ahead = aborted.toSorted((a, b) => a.firstOffset - b.firstOffset);
   const aborting = new Set<number>();
-  for (let at = 0; at + AT.magic < data.length;) {
-    const end = at + LENGTH_FROM + data.readInt32BE(at + AT.length);
-    if (end > data.length) return;
-    const batch = data.subarray(at, Math.max(at, end));
-    at = end;
+  for (const batch of wholeBatches(data)) {
     verify(batch);
     const attributes = batch.readInt16BE(AT.attributes);
     const producerId = int64At(batch, AT.producerId);
-    const nextOffset = int64At(batch, AT.baseOffset) + batch.readInt32BE(AT.lastOffsetDelta) + 1;
+    const nextOffset = nextOffsetOf(batch);
     while (ahead[0] && ahead[0].firstOffset < nextOffset)
       aborting.add((ahead.shift() as AbortedTransaction).producerId);
     if (attributes & ATTRIBUTE.control) aborting.delete(producerId);

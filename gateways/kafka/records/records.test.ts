@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { fieldOf } from '../../../router/event.js';
 import { SEEDED } from '../../../test/kit/offline.js';
 import { partitionOf } from '../partitioner.js';
-import { decodeBatches } from './decode.js';
+import { decodeBatches, offsetAfter } from './decode.js';
 import { encodeBatch } from './encode.js';
 
 // The lengths cluster where a varint grows by a byte.
@@ -80,6 +80,24 @@ test('refuses a batch with a damaged byte', async () => {
   const { batch } = await encodeBatch([{ key: 'k', payload: Buffer.from('value'), headers: [] }], OPTIONS);
   batch[batch.length - 3] ^= 1;
   await expect(decode(batch)).rejects.toThrow(/checksum/);
+});
+
+test('tells from the headers alone where decoding will end, wherever the data is cut', async () => {
+  const batches = [];
+  for (const base of [10n, 12n, 40n]) {
+    const { batch } = await encodeBatch(Array(2).fill({ key: 'k', payload: null, headers: [] }), OPTIONS);
+    batch.writeBigInt64BE(base);
+    batches.push(batch);
+  }
+  const data = Buffer.concat(batches);
+  const ends = new Set();
+  for (let length = 0; length <= data.length; length++) {
+    let next = 11;
+    for await (const { nextOffset } of decodeBatches(data.subarray(0, length), [])) next = nextOffset;
+    expect(offsetAfter(data.subarray(0, length), 11)).toBe(next);
+    ends.add(next);
+  }
+  expect([...ends]).toEqual([11, 12, 14, 42]);
 });
 
 test("picks the Java client's partition", () => {
