@@ -21,8 +21,11 @@ const ORDERED_ACK_WAIT_MS = 15_000;
 
 export interface DurableOptions {
   readonly ackWait?: number | undefined;
-  /** Whether the stream keeps all that is unsettled, and little else, also while the durable does not exist. */
-  readonly disposable?: boolean;
+  /**
+   * For a stream that we trim ourselves: the sequence before which all is known to be settled. Such a stream keeps
+   * what is unsettled also while the durable does not exist, which makes that disposable.
+   */
+  readonly trimmedBefore?: () => Promise<number>;
 }
 
 /** A reader's position in one stream. */
@@ -35,13 +38,13 @@ export class Durable {
   readonly #settings: Partial<ConsumerConfig>;
   readonly #whole: boolean;
   readonly #widened: boolean;
-  readonly #disposable: boolean;
+  readonly #trimmedBefore: DurableOptions['trimmedBefore'];
 
   constructor(
     connection: Connection,
     stream: StreamInfo,
     request: ReadRequest,
-    { ackWait, disposable = false }: DurableOptions,
+    { ackWait, trimmedBefore }: DurableOptions,
   ) {
     const { name, subjects: stored = [] } = stream.config;
     const old = /^2\.\d\./.test(connection.client.info?.version ?? '');
@@ -52,7 +55,7 @@ export class Durable {
     this.#connection = connection;
     this.#request = request;
     this.#widened = widened;
-    this.#disposable = disposable;
+    this.#trimmedBefore = trimmedBefore;
     this.#whole = subjects.length === 0 || (stored.length > 0 && stored.every((subject) => covers(subjects, subject)));
     this.#settings = {
       // An ordered reader's successor rewinds. The others get a dead one's events when this runs out.
@@ -71,9 +74,9 @@ export class Durable {
   async open(receiver: Pick<Receiver, 'lost'>): Promise<ConsumerInfo> {
     this.#checkRetention();
     const found = await this.#info();
-    // Without its durable, nothing tells what a disposable one settled since the checkpoint from what was purged.
-    const isUnknowable = this.#disposable && !found && this.checkpoint?.created === this.stream.created;
-    if (!isUnknowable) this.#report(this.stream, found, receiver);
+    // Between sessions the durable may have gone, or a crash may have set its counters back.
+    const trimmed = this.checkpoint?.created === this.stream.created ? await this.#trimmedBefore?.() : undefined;
+    this.#report(this.stream, found, receiver, trimmed && this.stream.state.first_seq - trimmed);
     const info = found ? await this.#resume(found) : await this.#create(this.#start());
     this.checkpoint = checkpointOf(this.stream, info);
     return info;
@@ -124,9 +127,9 @@ export class Durable {
       );
   }
 
-  #report(stream: StreamInfo, info: ConsumerInfo | undefined, receiver: Pick<Receiver, 'lost'>): void {
+  #report(stream: StreamInfo, info: ConsumerInfo | undefined, receiver: Pick<Receiver, 'lost'>, most = Infinity): void {
     const gap = this.checkpoint && gapSince(this.checkpoint, stream, info, this.#whole);
-    if (gap) receiver.lost(gap.count, gap.why);
+    if (gap && most > 0) receiver.lost(Math.min(gap.count, most), gap.why);
   }
 
   /** `latest` does not count for a stream that was made after the reader began, since all of that is new. */
@@ -155,7 +158,7 @@ export class Durable {
     let info = found;
     if (this.#request.ordered && info.num_ack_pending > 0) {
       // Every purge of the stream empties the server's list of what to send again, and so would undo a rewind.
-      if (this.#disposable) return this.#recreate(nextOf(info));
+      if (this.#trimmedBefore) return this.#recreate(nextOf(info));
       // What an earlier session left unacked must come first, and not after `ack_wait`, behind newer events.
       info = await update({ ack_wait: nanos(1) });
       await sleep(REWIND_MS);

@@ -1,3 +1,5 @@
+import { cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'vitest';
 import { stringify } from 'yaml';
 import { openStore } from '../../gateways/nats/store/jetstream-store.js';
@@ -51,6 +53,49 @@ test('takes nothing that it trimmed for lost, when a crash came between deleting
   await send(numbered(1, undefined, 100));
   expect(numbers(await arrived.count(101))).toEqual(range(101));
   expect(second.logs.filter(({ level }) => level === 'error')).toEqual([]);
+});
+
+test('takes nothing that it trimmed for lost, when the store is killed before it has saved the position', async ({
+  lab,
+}) => {
+  const server = await lab.server('nats');
+  const [hub, far] = [await lab.site('nats', { server }), await lab.site('nats')];
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, buffered('1MB'));
+  mesh.write({ ...mesh.table, brokers: { ...mesh.table.brokers, store: hub.broker }, store: { broker: 'store' } });
+  const stream = `${mesh.table.name}__r__buffer`;
+  const [positions, earlier] = [join(server.dir, 'jetstream/$G/streams', stream, 'obs'), lab.folder()];
+  await (await mesh.start()).stop();
+  cpSync(positions, earlier, { recursive: true });
+  const first = await mesh.start();
+  await send(numbered(100));
+  await arrived.count(100);
+  await expect.poll(async () => (await hub.manager.streams.info(stream)).state.messages).toBe(0);
+  await first.stop('SIGKILL');
+  await server.stop('SIGKILL');
+  rmSync(positions, { recursive: true });
+  cpSync(earlier, positions, { recursive: true });
+  await server.start();
+  const second = await mesh.start();
+  await send(numbered(1, undefined, 100));
+  expect(numbers(await arrived.count(101))).toEqual(range(101));
+  expect(second.logs.filter(({ level }) => level === 'error')).toEqual([]);
+});
+
+test('counts what was purged from a buffer by hand, and not what it had trimmed itself', async ({ lab }) => {
+  const far = await lab.site('nats');
+  const { mesh, send, arrived } = await lab.bridge(await lab.site('nats'), far, buffered('1MB'));
+  const stream = `${mesh.table.name}__r__buffer`;
+  const first = await mesh.start();
+  await send(numbered(100));
+  await arrived.count(100);
+  await expect.poll(async () => (await far.manager.streams.info(stream)).state.messages).toBe(0);
+  await first.stop();
+  await far.publish(`$MESHYARD.${mesh.table.name}.buffer.r`, numbered(7));
+  await far.manager.streams.purge(stream);
+  const [{ name }] = await far.manager.consumers.list(stream).next();
+  await far.manager.consumers.delete(stream, name);
+  const second = await mesh.start();
+  expect(second.logs.filter(({ level }) => level === 'error')).toMatchObject([{ count: 7 }]);
 });
 
 test('a full buffer holds the source back, stays within its limit, and lets no small event pass a large one', async ({

@@ -82,6 +82,7 @@ class Lab {
     };
     const server = {
       port,
+      dir,
       start: async (lines = config) => (server.process = await (await spawners[kind](lines)).ready()),
       stop: (signal) => server.process.stop(signal),
     };

@@ -11,7 +11,7 @@ import type { NatsFrom } from '../settings.js';
 import { durablesFor, openStreamSource, totalLag } from '../stream-source.js';
 import { ensureStream } from '../streams.js';
 import { NATS_TOPICS } from '../wire.js';
-import { storePrefix } from './layout.js';
+import { areaOf, decodeRecord, encodeRecord, storePrefix, type Area } from './layout.js';
 import type { Records } from './records.js';
 
 const TRIM_MS = 100;
@@ -30,9 +30,13 @@ export class JetStreamBuffer implements BufferStore {
   readonly #stream: string;
   readonly #subject: string;
   readonly #durables: readonly string[];
+  readonly #trims: Area;
+  readonly #route: string;
 
   constructor(records: Records, mesh: string, route: string, parts: readonly Part[]) {
     this.#records = records;
+    this.#trims = areaOf(mesh, 'trims', { rollsUp: true });
+    this.#route = route;
     this.#stream = storedName(mesh, route, 'buffer');
     this.#subject = `${storePrefix(mesh)}.buffer.${route}`;
     this.#durables = parts.map((part) => storedName(mesh, route, this.#stream, ...part));
@@ -67,11 +71,18 @@ export class JetStreamBuffer implements BufferStore {
     const { consumers, streams } = this.#records.connection.manager;
     const infos = await Promise.all(this.#durables.map((name) => orMissing(consumers.info(this.#stream, name))));
     const seq = Math.min(...infos.map((info) => (info ? nextOf(info) : 1)));
-    if (seq > 1 && seq < Infinity) await plainly(streams.purge(this.#stream, { seq }));
+    if (seq === 1 || seq === Infinity) return;
+    // On record first, since a store that is killed can keep the purge and forget the acks that allowed it.
+    for (let last; (last = await this.#lastTrim()).before < seq;) {
+      if (last.revision === 0) await this.#records.ensure(this.#trims);
+      if (await this.#records.write(this.#trims, this.#route, encodeRecord({ before: seq }), last.revision)) break;
+    }
+    await plainly(streams.purge(this.#stream, { seq }));
   }
 
   async remove(): Promise<void> {
     await orMissing(this.#records.connection.manager.streams.delete(this.#stream));
+    await this.#records.purge(this.#trims, this.#route);
   }
 
   async read(request: ReadRequest, receiver: Receiver): Promise<Source> {
@@ -82,7 +93,8 @@ export class JetStreamBuffer implements BufferStore {
       receive: (receipts) => ((received += receipts.length), arrival.ring(), receiver.receive(receipts)),
       lost: (count, why) => receiver.lost(count, why),
     };
-    const source = await openStreamSource(this.#records.connection, this.#own(request), { disposable: true }, counting);
+    const trimmedBefore = async (): Promise<number> => (await this.#lastTrim()).before;
+    const source = await openStreamSource(this.#records.connection, this.#own(request), { trimmedBefore }, counting);
     const over = new AbortController();
     void source.broken.then(() => over.abort());
     const keepTrimming = async (): Promise<void> => {
@@ -102,6 +114,14 @@ export class JetStreamBuffer implements BufferStore {
 
   removePosition(name: string): Promise<void> {
     return removeDurable(this.#records.connection, name);
+  }
+
+  async #lastTrim(): Promise<{ before: number; revision: number }> {
+    const record = await this.#records.read(this.#trims, this.#route);
+    return {
+      before: record ? decodeRecord<{ before: number }>(record.data).before : 1,
+      revision: record?.sequence ?? 0,
+    };
   }
 
   #own(request: ReadRequest): ReadRequest<NatsFrom> {

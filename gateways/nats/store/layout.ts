@@ -32,6 +32,7 @@ type Purpose =
   | 'repaired-letter-parts'
   | 'history'
   | 'positions'
+  | 'trims'
   | 'failures';
 
 export function areaOf(mesh: string, purpose: Purpose, keeping: Keeping = {}): Area {
